@@ -99,6 +99,23 @@ class Runs:
         return result
 
 
+def groups(keys: NDArray[Any]) -> list[Indexes]:
+    """List the rows that have each key, from the least key up. A group's rows keep their order."""
+    order = np.argsort(keys, kind="stable")
+    return np.split(order, Runs.of_equal(keys[order]).starts)[1:]
+
+
+def true_spans(chosen: Mask) -> Indexes:
+    """Give the start and the stop of each stretch of true rows, as two columns."""
+    return np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
+
+
+def distinct_rows(table: NDArray[Any]) -> tuple[Indexes, Indexes]:
+    """Find where each distinct row of a matrix first occurs, and which of those each row is."""
+    _, firsts, which = np.unique(table, axis=0, return_index=True, return_inverse=True)
+    return firsts, which.ravel()
+
+
 def longest_rising(numbers: Indexes) -> Mask:
     """Choose as many of some distinct numbers as stand in rising order.
 

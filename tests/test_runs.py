@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gf3tape.runs import Runs
+from gf3tape.runs import Runs, distinct_rows, groups, true_spans
 
 
 def test_rows_know_their_run_and_their_place_in_it():
@@ -26,3 +26,17 @@ def test_runs_of_equal_keys(keys, sizes):
 
 def test_rows_before_the_first_opening_are_a_run():
     assert Runs.opened_by(np.array([False, False, True, False])).sizes.tolist() == [2, 2]
+
+
+def test_groups_rise_by_key_and_keep_the_order_of_their_rows():
+    assert [rows.tolist() for rows in groups(np.array([7, 2, 7, 2, 5]))] == [[1, 3], [4], [0, 2]]
+    assert groups(np.array([], int)) == []
+
+
+def test_true_spans_may_touch_either_end():
+    assert true_spans(np.array([1, 1, 0, 0, 1], bool)).tolist() == [[0, 2], [4, 5]]
+
+
+def test_distinct_rows_are_found_again_by_their_numbers():
+    firsts, which = distinct_rows(np.array([[2, 1], [1, 1], [2, 1]]))
+    assert (firsts.tolist(), which.tolist()) == ([1, 0], [1, 0, 1])

@@ -24,7 +24,7 @@ from gf3tape.model.values import is_missing
 from gf3tape.opening import NotGf3Error, open_each
 from gf3tape.records.headers import ENDS
 from gf3tape.regression.stored import record_checksum
-from gf3tape.runs import Indexes, Mask
+from gf3tape.runs import Indexes, Mask, distinct_rows
 from tapeimg.errors import ImageError, InputChangedError, TapeError
 from tapeimg.inputs import FileState
 
@@ -86,9 +86,9 @@ def _describe(tape: Tape) -> TapeEntry:
 
     # Series with values in the same columns share a parameter set; with one platform too, a kind.
     has_values = _columns_with_values(table)
-    first_of_set, set_of_series = _distinct_rows(np.packbits(has_values, axis=1))
+    first_of_set, set_of_series = distinct_rows(np.packbits(has_values, axis=1))
     numbered = [np.unique(texts, return_inverse=True)[1] for texts in (platforms, platform_codes)]
-    first_of_kind, kind_of_series = _distinct_rows(np.column_stack([set_of_series, *numbered]))
+    first_of_kind, kind_of_series = distinct_rows(np.column_stack([set_of_series, *numbered]))
     sets, column_numbers = np.nonzero(has_values[first_of_set])
     all_columns = list(table.columns.values())
     columns = [all_columns[number] for number in column_numbers]
@@ -128,12 +128,6 @@ def _describe(tape: Tape) -> TapeEntry:
         "findings": _findings(tape.findings),
     }
     return TapeEntry(facts, tables)
-
-
-def _distinct_rows(rows: NDArray[Any]) -> tuple[Indexes, Indexes]:
-    """Find where each distinct row first occurs, and which of those each row is."""
-    _, firsts, which = np.unique(rows, axis=0, return_index=True, return_inverse=True)
-    return firsts, which.ravel()
 
 
 def _columns_with_values(table: Table) -> Mask:

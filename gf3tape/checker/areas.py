@@ -13,7 +13,7 @@ from gf3tape.records.area import Area
 from gf3tape.records.fields import BLANK, NINE
 from gf3tape.records.headers import CYCLE_HEAD, CYCLES, HEADER, SERIES
 from gf3tape.records.layout import RECORD
-from gf3tape.runs import Indexes, Mask, Runs
+from gf3tape.runs import Indexes, Mask, groups
 from gf3tape.sequence.definitions import NO_AREA
 from gf3tape.sequence.stream import chunks
 
@@ -80,8 +80,7 @@ def check_areas(checker: Checker) -> None:
     """Check every user area, taking together the records that share a definition."""
     outline = checker.outline
     in_force = outline.definitions.in_force[outline.data]
-    order = np.argsort(in_force, kind="stable")
-    for users in np.split(order, Runs.of_equal(in_force[order]).starts)[1:]:
+    for users in groups(in_force):
         area = outline.definitions.areas[in_force[users[0]]]
         for chunk in chunks(len(users)):
             records = checker.entries.records[outline.data[users[chunk]]]

@@ -11,7 +11,7 @@ from gf3tape.records import headers as h
 from gf3tape.records.fields import BLANK
 from gf3tape.records.headers import CYCLES, END, FILE, NOTE, RECORD_NAMES, SERIES, TAPE, TEST
 from gf3tape.records.layout import RECORD
-from gf3tape.runs import Mask
+from gf3tape.runs import Mask, true_spans
 from gf3tape.sequence.departures import by_code
 from gf3tape.sequence.entries import LOST, TERMINATOR
 from tapeimg.words import counted
@@ -50,8 +50,7 @@ def _after_loss(checker: Checker) -> Mask:
 
 
 def _test_runs(checker: Checker) -> list[list[int]]:
-    edges = np.flatnonzero(np.diff(checker.stream.ids == TEST, prepend=False, append=False))
-    return list(edges.reshape(-1, 2).tolist())
+    return list(true_spans(checker.stream.ids == TEST).tolist())
 
 
 def _test_content(checker: Checker) -> Breaches:

@@ -27,7 +27,7 @@ from gf3tape.model.schema import (
 from gf3tape.model.source import TapeSource
 from gf3tape.records.definition import Parameter
 from gf3tape.records.headers import HEADER
-from gf3tape.runs import Indexes, Mask, Runs, distinct_values
+from gf3tape.runs import Indexes, Mask, Runs, distinct_values, groups
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -205,10 +205,8 @@ class Table(Tabular, Mapping[str, NDArray[Any]]):
 
     def layouts(self) -> list["Table"]:
         """Split into one table for each layout, in the order in which they occur on the tape."""
-        order = np.argsort(self.row_records.schemas, kind="stable")
         tables = []
-        for start, end in pairwise(Runs.of_equal(self.row_records.schemas[order]).edges):
-            row_records = self.row_records.take(order[start:end])
+        for row_records in map(self.row_records.take, groups(self.row_records.schemas)):
             schema = self.source.schemas[row_records.schemas[0]]
             columns = {c.name: c for c in schema.columns if c.name in self.columns}
             tables.append(Table(self.source, row_records, columns))

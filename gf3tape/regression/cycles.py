@@ -13,7 +13,7 @@ from gf3tape.regression.align import Pairs, align
 from gf3tape.regression.comparison import Tally
 from gf3tape.regression.digests import Words, mix, of_rows
 from gf3tape.regression.meaning import ColumnMeaning, TapeMeaning, ValuesByColumn
-from gf3tape.runs import Indexes, Mask, Runs
+from gf3tape.runs import Indexes, Mask, Runs, groups
 from tapeimg.errors import UsageError
 
 ALIGNED_BYTES = 16 << 20
@@ -57,9 +57,8 @@ def compare_series(
     """Tally the parameters, cycles and values that differ in paired series."""
     pairs = pairs.take(old.data[pairs.old] != new.data[pairs.new])
     sets = of_rows(np.column_stack([old.column_sets[pairs.old], new.column_sets[pairs.new]]))
-    order = np.argsort(sets, kind="stable")
-    for first, stop in pairwise(Runs.of_equal(sets[order]).edges):
-        _AlikeSeries(old, new, pairs.take(order[first:stop]), tolerance, tally).compare()
+    for alike in groups(sets):
+        _AlikeSeries(old, new, pairs.take(alike), tolerance, tally).compare()
 
 
 def _redefined(old: list[ColumnMeaning], new: list[ColumnMeaning]) -> Iterator[dict[str, Any]]:

@@ -15,7 +15,7 @@ from gf3tape.records.layout import LINE, RECORD
 from gf3tape.records.notes import LINE_NUMBER
 from gf3tape.repair import notes as remarks
 from gf3tape.repair.areas import AreaRecords, AreaRepair, blank_after, conforming
-from gf3tape.runs import Indexes, Mask, Runs
+from gf3tape.runs import Indexes, Mask, Runs, groups
 from gf3tape.sequence.definitions import NO_AREA
 from gf3tape.sequence.entries import LOST, last_where
 from gf3tape.sequence.stream import CHUNK
@@ -285,7 +285,5 @@ class Rebuilder:
 
 def _by_definition(plan: Plan) -> Iterator[tuple[int, Indexes]]:
     """Give each definition of a plan, with the steps that have it."""
-    order = np.argsort(plan["definition"], kind="stable")
-    runs = Runs.of_equal(plan["definition"][order])
-    for start, stop in zip(runs.starts, runs.ends, strict=True):
-        yield int(plan["definition"][order[start]]), order[start:stop]
+    for rows in groups(plan["definition"]):
+        yield int(plan["definition"][rows[0]]), rows

@@ -12,7 +12,7 @@ from gf3tape.records import headers as h
 from gf3tape.records.area import Area
 from gf3tape.records.headers import CYCLES, END, FILE, NOTE, SERIES, TAPE
 from gf3tape.records.layout import LINE
-from gf3tape.runs import Indexes, Mask, Runs
+from gf3tape.runs import Indexes, Mask, Runs, groups
 from gf3tape.sequence.counts import CycleCounts, never_set
 from gf3tape.sequence.definitions import NO_AREA, Definitions
 from gf3tape.sequence.departures import Departure, merge_departures
@@ -140,8 +140,8 @@ class Outline:
             what = f"{counted(len(group), name)}, with {counted(int(cycles), 'cycle')}"
             return Finding.of(code, f"{why}: {what}.", **self.place(self.entries.records[group[0]]))
 
-        groups = self._by_series(at)
-        self.findings.add_many(code, len(groups), map(describe, groups))
+        by_series = self._by_series(at)
+        self.findings.add_many(code, len(by_series), map(describe, by_series))
 
     def _attached(self, held: Indexes, *, keep_orphans: bool) -> Indexes:
         """Leave out the cycles that cannot be tied to a series header."""
@@ -187,8 +187,7 @@ class Outline:
         files, unset = self.file_of[self.series_of[self.data]], np.zeros(len(self.data), bool)
         for of_kind in (kinds == SERIES, kinds == CYCLES):
             unset[of_kind] = never_set(stated[of_kind], files[of_kind])
-        order = np.argsort(in_force, kind="stable")
-        for users in np.split(order, Runs.of_equal(in_force[order]).starts)[1:]:
+        for users in groups(in_force):
             area = self.definitions.areas[in_force[users[0]]]
             records = self.entries.records[self.data[users]]
             found = CycleCounts(self.stream, area, records, stated[users], unset[users])

@@ -1,7 +1,5 @@
 """Deciding which slots stand for no record of the tape, and where a loss remains."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,7 +9,7 @@ from gf3tape.records.headers import CYCLES
 from gf3tape.repair.merging.alignment import ABSENT, Alignment
 from gf3tape.repair.merging.readings import lanes_apart
 from gf3tape.repair.merging.votes import majority
-from gf3tape.runs import Indexes, Mask, Runs
+from gf3tape.runs import Indexes, Mask, Runs, distinct_rows, true_spans
 from tapeimg.words import counted
 
 _ESTIMATE_ERROR = 2  # records; by so many a gap of unknown size may be overrated
@@ -28,12 +26,6 @@ def without_false_gaps(slots: Alignment) -> Alignment:
     # One reading that runs past a counted gap may have skipped the same bad block without a trace.
     false |= empty & (slots.denied.sum(axis=1) > exact.sum(axis=1))
     return slots.keeping(~false)
-
-
-def _stretches(chosen: Mask) -> Iterator[tuple[int, int]]:
-    runs = Runs.of_equal(chosen)
-    wanted = chosen[runs.starts]
-    return zip(runs.starts[wanted].tolist(), runs.ends[wanted].tolist(), strict=True)
 
 
 def _in_unfilled_gap(slots: Alignment) -> Mask:
@@ -62,7 +54,7 @@ def without_repeats(slots: Alignment, findings: Findings) -> Alignment:
 
     Any other record that a reading runs past is one that it lost unseen: a drive invents none.
     """
-    denials = np.unique(np.packbits(slots.denied, axis=1), axis=0, return_inverse=True)[1].ravel()
+    denials = distinct_rows(np.packbits(slots.denied, axis=1))[1]
     runs, repeats = Runs.of_equal(denials), np.zeros(len(slots), bool)
     disputed = runs.reduce(np.logical_or, slots.disputed & slots.supplied)
     for start, stop in zip(runs.starts[disputed], runs.ends[disputed], strict=True):
@@ -99,7 +91,7 @@ def _repeats_neighbours(
     if misread:
         same = (earlier["head"] == later["head"]) & (lanes_apart(earlier, later) <= 1)
     alike = same | (earlier["whole"] == 0) | (later["whole"] == 0)
-    return any(last - first >= size and same[first:last].any() for first, last in _stretches(alike))
+    return any(last - first >= size and same[first:last].any() for first, last in true_spans(alike))
 
 
 def untied_cycles(slots: Alignment, sound: Mask) -> Mask:

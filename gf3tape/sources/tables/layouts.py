@@ -12,7 +12,7 @@ from gf3tape.model.clock import ELAPSED, INTERVALS, PARTS
 from gf3tape.model.names import ColumnName
 from gf3tape.model.positions import AXES
 from gf3tape.model.schema import Level
-from gf3tape.runs import Indexes, Mask, Runs
+from gf3tape.runs import Indexes, Mask, Runs, distinct_rows
 from gf3tape.sources.tables.columns import PlannedColumn
 from gf3tape.sources.tables.survey import SeriesSurvey
 
@@ -60,7 +60,7 @@ def find_layouts(
     columns = survey.plan.columns
     _settle_constants(survey)
     used = _used(survey, columns)
-    group_of = _distinct_rows(np.column_stack([survey.files, np.packbits(used, axis=1)]))[1]
+    group_of = distinct_rows(np.column_stack([survey.files, np.packbits(used, axis=1)]))[1]
     order = np.argsort(group_of, kind="stable")
     groups = Runs.of_equal(group_of[order])
     firsts = order[groups.starts]
@@ -74,7 +74,7 @@ def find_layouts(
     alone = groups.sizes == np.bincount(survey.files)[survey.files[firsts]]
     group_traits = in_any(traits)
     evidence = np.column_stack([used[firsts], varies, has_cycles, alone, group_traits])
-    examples, kind_of = _distinct_rows(np.packbits(evidence, axis=1))
+    examples, kind_of = distinct_rows(np.packbits(evidence, axis=1))
 
     numbers: dict[object, int] = {}
     layouts: list[SeriesLayout] = []
@@ -90,12 +90,6 @@ def find_layouts(
             layouts.append(SeriesLayout(bool(alone[group]), *in_turn))
         layout_of_kind.append(numbers[key])
     return layouts, np.array(layout_of_kind)[kind_of[group_of]]
-
-
-def _distinct_rows(table: NDArray[np.integer]) -> tuple[Indexes, Indexes]:
-    """Give one row of each kind, and for each row its kind."""
-    _, examples, kinds = np.unique(table, axis=0, return_index=True, return_inverse=True)
-    return examples, kinds.ravel()
 
 
 def _settle_constants(survey: SeriesSurvey) -> None:
