@@ -20,7 +20,7 @@ from gf3tape.sources.tables.recognition import is_known
 from gf3tape.sources.tables.sheet import Sheet
 from gf3tape.sources.tables.spelling import Spelling
 from gf3tape.sources.tables.typed import from_parquet
-from gf3tape.sources.text import find_encoding, pieces
+from gf3tape.sources.text import find_encoding, utf8_pieces
 from gf3tape.writer.api import write_tape
 from gf3tape.writer.batch import FileDraft, WriteError
 from gf3tape.writer.output import Written
@@ -126,7 +126,7 @@ def open_source(
     ):
         return [stations]
     encoding, guessed = find_encoding(content, spelling.encoding)
-    text = partial(pieces, content, encoding, name)
+    text = partial(utf8_pieces, content, encoding, name)
     if guessed:
         findings.add("source-encoding-guessed", f"Read as {encoding}.", source=name)
     sheet = None

@@ -5,7 +5,10 @@ import io
 import mmap
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
+
+import numpy as np
 
 from tapeimg.errors import UsageError
 from tapeimg.index import Bytes
@@ -36,7 +39,7 @@ def read_text(source: Source, *, encoding: str | None = None) -> Decoded:
     """Decode a source, with LF for its line ends and no byte-order mark or final Ctrl-Z."""
     content = load(source)
     found, guessed = find_encoding(content, encoding)
-    return Decoded("".join(pieces(content, found, name_of(source))), found, guessed)
+    return Decoded(b"".join(utf8_pieces(content, found, name_of(source))).decode(), found, guessed)
 
 
 def find_encoding(content: Bytes, given: str | None = None) -> tuple[str, bool]:
@@ -60,22 +63,30 @@ def find_encoding(content: Bytes, given: str | None = None) -> tuple[str, bool]:
     decoder = codecs.getincrementaldecoder("utf-8")()
     for piece, last in _slices(content):
         try:
-            decoder.decode(piece, last)
+            if not _needs_no_decoding(piece, decoder):
+                decoder.decode(piece.tobytes(), last)
         except UnicodeDecodeError:
             # UTF-8 with a stray byte is still UTF-8: reading it will name the line.
-            text = piece.decode("utf-8", "replace")
+            text = piece.tobytes().decode("utf-8", "replace")
             if len(re.findall("[^\0-\x7f]", text)) > 3 * text.count("\ufffd"):
                 break
-            return _code_page(piece), True
+            return _code_page(piece.tobytes()), True
     return "utf-8", False
 
 
-def _slices(content: Bytes) -> Iterator[tuple[bytes, bool]]:
+def _needs_no_decoding(
+    piece: Bytes, decoder: codecs.IncrementalDecoder | io.IncrementalNewlineDecoder
+) -> bool:
+    """Whether a piece of UTF-8 is all ASCII, and nothing waits from the piece before it."""
+    return bool(piece.max() < 0x80) and decoder.getstate() == (b"", 0)
+
+
+def _slices(content: Bytes) -> Iterator[tuple[Bytes, bool]]:
     """Cut bytes into pieces, and say of each whether it is the last."""
     mapped = getattr(content.base, "obj", None)
     for at in range(0, len(content), _PIECE):
         check_mapping(content)
-        yield content[at : at + _PIECE].tobytes(), at + _PIECE >= len(content)
+        yield content[at : at + _PIECE], at + _PIECE >= len(content)
         if isinstance(mapped, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
             mapped.madvise(mmap.MADV_DONTNEED)  # or the whole file counts as memory in use
 
@@ -92,23 +103,31 @@ def _code_page(sample: bytes) -> str:
     return max(_CYRILLIC if whole_words else _WESTERN, key=score)
 
 
-def pieces(content: Bytes, encoding: str, name: str) -> Iterator[str]:
-    """Decode as `read_text` does, a few megabytes at a time."""
+def utf8_pieces(content: Bytes, encoding: str, name: str) -> Iterator[bytes]:
+    """Give the text that `read_text` would, as UTF-8, a few megabytes at a time."""
     decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(), True)
-    line, held = 1, ""
+    held = b""
     for number, (piece, last) in enumerate(_slices(content)):
+        text = piece.tobytes()
         try:
-            text = decoder.decode(piece, last)
+            if encoding != "utf-8" or b"\r" in text or not _needs_no_decoding(piece, decoder):
+                decoded = decoder.decode(text, last)
+                text = (decoded if number else decoded.lstrip("\ufeff")).encode()
         except UnicodeError as error:
             before = error.object[: error.start] if isinstance(error, UnicodeDecodeError) else b""
-            line += before.count(b"\n")
+            earlier = islice(utf8_pieces(content, encoding, name), number)
+            line = 1 + sum(map(count_lines, earlier)) + count_lines(before)
             raise UsageError(
                 f"{name}, line {line}: this is not {encoding} text; "
                 "save it as UTF-8, or name a data file's encoding with --encoding."
             ) from None
-        text = held + (text if number else text.lstrip("\ufeff"))
+        text = held + text
         # CP/M and DOS end a file with Ctrl-Z, and may pad the last sector with more.
-        end = text.find("\x1a", len(text.rstrip("\x1a\n\0")))
-        text, held = (text, "") if end < 0 else (text[:end], text[end:])
-        line += text.count("\n")
+        end = text.find(b"\x1a", len(text.rstrip(b"\x1a\n\0")))
+        text, held = (text, b"") if end < 0 else (text[:end], text[end:])
         yield text
+
+
+def count_lines(text: bytes) -> int:
+    """Count line feeds, several times as quickly as `bytes.count` does."""
+    return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))

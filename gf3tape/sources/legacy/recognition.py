@@ -18,7 +18,7 @@ from gf3tape.runs import Indexes
 from gf3tape.sources.legacy.field_text import InputFaults
 from gf3tape.sources.legacy.formats import FORMATS, new_format
 from gf3tape.sources.legacy.lines import tidy
-from gf3tape.sources.text import find_encoding, pieces
+from gf3tape.sources.text import find_encoding, utf8_pieces
 from tapeimg import charset
 from tapeimg.errors import UsageError
 from tapeimg.index import Bytes
@@ -135,7 +135,7 @@ class _Decoder:
     def text(self, block_ends: Indexes, name: str) -> str:
         """Decode, or raise UsageError at the line that is not in the encoding."""
         content = np.frombuffer(self._by_block(block_ends), np.uint8)
-        return "".join(pieces(content, self._codec, name))
+        return b"".join(utf8_pieces(content, self._codec, name)).decode()
 
     def _by_block(self, block_ends: Indexes) -> bytes:
         """End a line at the end of each block. What follows a block's last line is padding."""

@@ -35,23 +35,24 @@ from gf3tape.sources.tables.head import (
 from gf3tape.sources.tables.preamble import as_notes, describe_preamble
 from gf3tape.sources.tables.sheet import Piece, Sheet, headings_of
 from gf3tape.sources.tables.spelling import Spelling
+from gf3tape.sources.text import count_lines
 from tapeimg.errors import TapeError, UsageError
 
 _LONGEST_ROW = 16 << 20
 _IN_MEMORY = 8 << 20  # of parsed cells; the rest wait in a scratch file
 _TOP_LINES = 20_000  # among which the headings may be, if most of them are comments
-_END = re.compile(r'^"?(END[_ ](OF[_ ])?(DATA|FILE)|END|EOF)"?[,;\t |]*$', re.M)
+_END = re.compile(rb'^"?(END[_ ](OF[_ ])?(DATA|FILE)|END|EOF)"?[,;\t |]*$', re.M)
 
 
 def from_csv(
     name: str,
-    text: Callable[[], Iterator[str]],
+    text: Callable[[], Iterator[bytes]],
     spelling: Spelling,
     is_known: Callable[[str], bool],
     findings: Findings,
 ) -> Sheet:
-    """Open a text table. `text` gives it in pieces; `is_known` tells a heading from other words."""
-    top = next(text(), "")
+    """Open a text table. `text` gives its UTF-8 in pieces; `is_known` tells a heading."""
+    top = next(text(), b"").decode()
     if "\0" in top[:8] or top.count("\0") > 1 + len(top) / 100 or top.startswith("PK\x03\x04"):
         raise UsageError(
             f"{name} is not text, Parquet, NetCDF or an .xlsx workbook. For a tape, use `copy`."
@@ -70,8 +71,7 @@ def from_csv(
     heading_text = top.split("\n", head.line + 1)[head.line]
     parser = _RowParser(name, head, headings, heading_text, optional_cells, dialect.quotes)
     comments: list[str] = []
-    stretches = _data_text(name, text(), head, dialect, comments, findings)
-    pieces = in_threads(lambda stretch: parser.parse(stretch, comments), stretches)
+    pieces = parser.pieces(_data_text(name, text(), head, dialect, findings), comments)
     if dialect.row_rewriter:
         pieces = map(dialect.row_rewriter(head, headings), pieces)
     parsed = _ParsedPieces(pieces)
@@ -105,40 +105,36 @@ def _head_of(
 
 
 class _DataLines(NamedTuple):
-    """Whole lines of data."""
+    """Whole lines of data, in UTF-8."""
 
-    text: str
+    text: bytes
     first_line: int  # from 1
     lines: int
+    comments: list[str]  # that stood among them
 
 
 def _data_text(
-    name: str,
-    texts: Iterator[str],
-    head: Head,
-    dialect: TableDialect,
-    comments: list[str],
-    findings: Findings,
+    name: str, texts: Iterator[bytes], head: Head, dialect: TableDialect, findings: Findings
 ) -> Iterator[_DataLines]:
-    """Give the lines of data, with the comments among them blanked and put in `comments`."""
-    comment = re.compile(f"^{re.escape(head.comment)}.*", re.M)
+    """Give the lines of data, with the comments among them blanked."""
+    comment = re.compile(b"^" + re.escape(head.comment.encode()) + b".*", re.M)
     line, stretches = head.data_line + 1, _whole_rows(texts, head.data_line, dialect.quotes)
     for text in stretches:
+        comments: list[str] = []
         end = _end_marker(text) if len(head.cells) > 1 else None
         if end:
-            after = text[end.end() :] + "".join(stretches)
+            after = text[end.end() :] + b"".join(stretches)
             text = text[: end.start()]
-            comments += _trailer(name, after, line + text.count("\n"), head)
-        if head.comment and head.comment in text:
-            comments += as_notes(comment.findall(text))
+            comments += _trailer(name, after.decode(), line + count_lines(text), head)
+        if head.comment and head.comment.encode() in text:
+            comments += as_notes([found.decode() for found in comment.findall(text)])
             if dialect is PLAIN and (row := _commented_row(comment.finditer(text), head)):
-                place = line + text.count("\n", 0, row.start())
-                message = f"{row[0][:60]!r} has the cells of a row, but starts as a comment does."
+                place, words = line + count_lines(text[: row.start()]), row[0].decode()[:60]
+                message = f"{words!r} has the cells of a row, but starts as a comment does."
                 findings.add("table-row-commented", message, source=name, line=place)
-            text = comment.sub("", text)
-        lines = text.count("\n")
-        if lines:
-            yield _DataLines(text, line, lines)
+            text = comment.sub(b"", text)
+        lines = count_lines(text)
+        yield _DataLines(text, line, lines, comments)
         line += lines
         if end:
             return
@@ -147,17 +143,17 @@ def _data_text(
         findings.add("table-end-missing", message, source=name, line=line - 1)
 
 
-def _end_marker(text: str) -> re.Match[str] | None:
+def _end_marker(text: bytes) -> re.Match[bytes] | None:
     # One letter is found far more quickly than a word, and a word than a pattern.
-    words = (word for word in ("END", "EOF") if all(letter in text for letter in word))
+    words = (word for word in (b"END", b"EOF") if all(letter in text for letter in word))
     starts = [place for word in words if (place := text.find(word)) >= 0]
     return _END.search(text, max(min(starts) - 1, 0)) if starts else None
 
 
-def _commented_row(comments: Iterator[re.Match[str]], head: Head) -> re.Match[str] | None:
+def _commented_row(comments: Iterator[re.Match[bytes]], head: Head) -> re.Match[bytes] | None:
     """Find the first comment that could be a row of data."""
     for comment in comments:
-        cells = split_line(comment[0], head.delimiter, head.aligned_cell)
+        cells = split_line(comment[0].decode(), head.delimiter, head.aligned_cell)
         if len(cells) == len(head.cells) and any(map(is_value, cells)):
             return comment
     return None
@@ -178,18 +174,18 @@ def _trailer(name: str, text: str, end_line: int, head: Head) -> list[str]:
     return as_notes(lines)
 
 
-def _whole_rows(texts: Iterator[str], skipped: int, quotes: bool) -> Iterator[str]:
+def _whole_rows(texts: Iterator[bytes], skipped: int, quotes: bool) -> Iterator[bytes]:
     """Give the text after `skipped` lines, cut only where a line ends outside quotes."""
-    held = "".join(next(texts).split("\n", skipped)[skipped:])
+    held = b"".join(next(texts).split(b"\n", skipped)[skipped:])
     for text in texts:
-        cut = held.rfind("\n") + 1
-        in_quotes = quotes and '"' in held and held.count('"', 0, cut) % 2
+        cut = held.rfind(b"\n") + 1
+        in_quotes = quotes and b'"' in held and held.count(b'"', 0, cut) % 2
         if cut and (not in_quotes or cut > _LONGEST_ROW):
             yield held[:cut]
             held = held[cut:]
         held += text
     if held:
-        yield held if held.endswith("\n") else f"{held}\n"
+        yield held if held.endswith(b"\n") else held + b"\n"
 
 
 @dataclass(frozen=True)
@@ -203,29 +199,35 @@ class _RowParser:
     optional_cells: int
     quotes: bool
 
-    def parse(self, stretch: _DataLines, comments: list[str]) -> Piece:
+    def pieces(self, stretches: Iterator[_DataLines], comments: list[str]) -> Iterator[Piece]:
+        """Parse on several threads, and add the comments to a list in their own order."""
+        for piece, found in in_threads(lambda s: (self._parse(s), s.comments), stretches):
+            comments += found
+            yield piece
+
+    def _parse(self, stretch: _DataLines) -> Piece:
         split = self._split_words if self.head.delimiter == ALIGNED else self._split_quickly
         if columns := split(stretch):
             lines = np.arange(stretch.first_line, stretch.first_line + stretch.lines)
         else:
-            columns, lines = self._split_row_by_row(stretch, comments)
+            columns, lines = self._split_row_by_row(stretch)
         cells = {h: CodedCells.of(c) for h, c in zip(self.headings, columns, strict=True)}
         return self._data_rows(Piece(cells, lines))
 
     def _split_quickly(self, stretch: _DataLines) -> list[pa.Array] | None:
         """Split with Arrow, which serves when each line is one whole row."""
         text, delimiter = stretch.text, self.head.delimiter
-        if self.quotes and '"' in text and (f'{delimiter} "' in text or text.count('"') % 2):
+        has_quotes = self.quotes and b'"' in text
+        if has_quotes and (f'{delimiter} "'.encode() in text or text.count(b'"') % 2):
             return None
-        data = text.encode()
         try:
             table = pyarrow.csv.read_csv(
-                pa.py_buffer(data),
+                pa.py_buffer(text),
                 pyarrow.csv.ReadOptions(
-                    use_threads=False, block_size=len(data) + 1, column_names=self.headings
+                    use_threads=False, block_size=len(text) + 1, column_names=self.headings
                 ),
                 pyarrow.csv.ParseOptions(
-                    delimiter=delimiter, quote_char=self.quotes and '"', ignore_empty_lines=False
+                    delimiter=delimiter, quote_char=has_quotes and '"', ignore_empty_lines=False
                 ),
                 pyarrow.csv.ConvertOptions(
                     check_utf8=False, column_types=dict.fromkeys(self.headings, pa.string())
@@ -239,22 +241,20 @@ class _RowParser:
 
     def _split_words(self, stretch: _DataLines) -> list[pa.Array] | None:
         """Split aligned columns with Arrow, which serves when each line has a word for each."""
-        if self.head.aligned_cell != WORDS or re.search(r'["\[(]|---|===', stretch.text):
+        if self.head.aligned_cell != WORDS or re.search(rb'["\[(]|---|===', stretch.text):
             return None
-        lines = pc.split_pattern(pa.array([stretch.text[:-1]]), "\n").flatten()
+        lines = pc.split_pattern(pa.array([stretch.text[:-1]], pa.string()), "\n").flatten()
         rows, width = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines)), len(self.headings)
         if pc.not_equal(pc.list_value_length(rows), width).true_count:
             return None
         return [pc.list_element(rows, place) for place in range(width)]
 
-    def _split_row_by_row(
-        self, stretch: _DataLines, comments: list[str]
-    ) -> tuple[list[pa.Array], np.ndarray]:
+    def _split_row_by_row(self, stretch: _DataLines) -> tuple[list[pa.Array], np.ndarray]:
         rows, lines, width = [], [], len(self.headings)
         for line, row in self._rows(stretch):
             text = "".join(row).strip()
             if len(row) != width and COMMENT.match(text):
-                comments += as_notes([self.head.delimiter.join(row)])
+                stretch.comments.extend(as_notes([self.head.delimiter.join(row)]))
             elif text and not RULE.fullmatch(text):
                 rows.append(row if len(row) == width else self._to_width(row, line))
                 lines.append(line)
@@ -265,14 +265,14 @@ class _RowParser:
         """Give each row with the number of its first line."""
         head, line = self.head, stretch.first_line
         if head.delimiter == ALIGNED:
-            for number, text in enumerate(stretch.text.split("\n"), line):
+            for number, text in enumerate(stretch.text.decode().split("\n"), line):
                 row = split_line(text, ALIGNED, head.aligned_cell)
                 if 0 < len(row) < len(self.headings):
                     row = under_headings(self.heading_text, text, head.aligned_cell) or row
                 yield number, row
             return
         reader = csv.reader(
-            io.StringIO(stretch.text),
+            io.StringIO(stretch.text.decode()),
             delimiter=head.delimiter,
             skipinitialspace=True,
             strict=True,

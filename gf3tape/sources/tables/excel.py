@@ -58,7 +58,7 @@ def from_workbook(
     return [
         from_csv(
             f"{name}, worksheet {table.name!r}" if len(tables) > 1 else name,
-            partial(iter, [table.text]),
+            partial(iter, [table.text.encode()]),
             spelling,
             is_known,
             findings,
