@@ -7,7 +7,7 @@ from io import BytesIO
 from typing import Any, BinaryIO
 
 from gf3tape.findings import Findings
-from gf3tape.model.select import Ordinals
+from gf3tape.model.numbering import Ordinals
 from gf3tape.model.table import Table
 from gf3tape.model.tape import Tape
 from gf3tape.opening import Openable, as_list, open_tape, opened
@@ -120,7 +120,7 @@ def starter(source: Source, *, format: str | None = None, **spelling: Any) -> st
     content = source if isinstance(source, str | os.PathLike) else load(source).tobytes()
     try:
         with open_tape(content, errors="ignore") as tape:
-            if tape.files and format is None and not tape.source.stream.volumes[0].legacy:
+            if tape.files and format is None and not tape.source.is_legacy:
                 return starters.from_tape(tape)
     except TapeError:
         pass  # not a tape; if it is nothing else either, that is said below

@@ -69,6 +69,18 @@ def load(source: Source) -> Bytes:
     return _drain(source, "<stream>")
 
 
+def can_be_read_again(source: Source) -> bool:
+    """Whether a source is a file or bytes, and not a pipe or a stream."""
+    if isinstance(source, str | os.PathLike):
+        return real_file(source).is_file()
+    return not hasattr(source, "read")
+
+
+def rereadable(source: Source) -> Source:
+    """Give a source as it is, or else the bytes of a pipe or a stream."""
+    return source if can_be_read_again(source) else load(source).tobytes()
+
+
 def check_mapping(data: Bytes) -> None:
     """Raise if `data` is a view of a mapped file that has been written to since it was loaded.
 

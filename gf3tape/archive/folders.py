@@ -17,7 +17,8 @@ from gf3tape.archive.executors import Failure, Progress, Scheduler, executor, ru
 from gf3tape.exports.formats import SUFFIXES, Headings, export, format_of
 from gf3tape.extras import require
 from gf3tape.findings import Findings
-from gf3tape.model.select import Names, Ordinals
+from gf3tape.model.numbering import Ordinals
+from gf3tape.model.select import Names
 from gf3tape.opening import as_list, open_tape
 from tapeimg.errors import UsageError
 from tapeimg.inputs import Inputs

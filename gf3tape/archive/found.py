@@ -74,16 +74,12 @@ class FoundSeries:
     def _select(self, tape: Tape) -> Table:
         """Find these series on their tape, and refuse if it now reads differently."""
         files, numbers, rows = np.asarray(self.series).reshape(-1, 3).T
-        first_series, whole = tape.source.outline.first_series, tape.table()
-        chosen = first_series.take(files - 1, mode="clip") + numbers - 1
+        chosen, whole = tape.source.numbering.find(files, numbers), tape.table()
+        if chosen is None or not np.array_equal(whole.rows_by_series[chosen], rows):
+            raise TapeError(_READ_DIFFERENTLY)
         # The first release stored identifiers as their headers have them.
         identifiers = whole_names("identifier", whole), tape.source.header_column("identifier")
-        as_indexed = (
-            (chosen < first_series.take(files, mode="clip")).all()
-            and np.array_equal(whole.rows_by_series[chosen], rows)
-            and any(np.array_equal(names[chosen], self.identifiers) for names in identifiers)
-        )
-        if not as_indexed:
+        if not any(np.array_equal(names[chosen], self.identifiers) for names in identifiers):
             raise TapeError(_READ_DIFFERENTLY)
         return whole.of_series(chosen)
 

@@ -13,7 +13,6 @@ from gf3tape.archive.executors import without_name
 from gf3tape.archive.store import EDITION, FileEntry, TapeEntry, storable_text
 from gf3tape.findings import Findings
 from gf3tape.model.extents import Coverage, Extents
-from gf3tape.model.positions import wrap_longitude
 from gf3tape.model.presentation import PLATFORM_CODE, whole_names
 from gf3tape.model.source import TapeSource
 from gf3tape.model.summary import Summary
@@ -22,7 +21,6 @@ from gf3tape.model.tape import Tape
 from gf3tape.model.times import Part, Times, last_instant
 from gf3tape.model.values import is_missing
 from gf3tape.opening import NotGf3Error, open_each
-from gf3tape.records.headers import ENDS
 from gf3tape.regression.stored import record_checksum
 from gf3tape.runs import Indexes, Mask, distinct_rows
 from tapeimg.errors import ImageError, InputChangedError, TapeError
@@ -80,8 +78,8 @@ def _index_tapes(path: Path) -> Iterator[tuple[str, TapeEntry]]:
 
 def _describe(tape: Tape) -> TapeEntry:
     """Work out a tape's rows of each table. The tables and their columns are in schema.sql."""
-    source, table, volume = tape.source, tape.table(), tape.source.stream.volumes[0]
-    summary, outline = Summary(table), source.outline
+    source, table, volume = tape.source, tape.table(), tape.source.volumes[0]
+    summary, every_series = Summary(table), np.arange(len(tape.series))
     platforms, platform_codes = whole_names("platform", table), whole_names(PLATFORM_CODE, table)
 
     # Series with values in the same columns share a parameter set; with one platform too, a kind.
@@ -95,11 +93,11 @@ def _describe(tape: Tape) -> TapeEntry:
 
     series = {
         "kind": kind_of_series,
-        "file": outline.file_of + 1,
-        "series": outline.series_number(np.arange(len(tape.series))),
+        "file": source.numbering.file_number(every_series),
+        "series": source.numbering.series_number(every_series),
         **_coverage(source, summary.extents)._asdict(),
         "rows": summary.rows,
-        "damaged": outline.damaged,
+        "damaged": source.damaged,
         "identifier": whole_names("identifier", table),
         "cruise": whole_names("cruise", table),
     }
@@ -153,16 +151,10 @@ def _coverage(source: TapeSource, extents: Extents) -> Coverage:
     )
     start, end = times.low, np.where(only_header_time, header_end, times.high)
 
-    latitudes = np.array([source.header_column(f"latitude_{side}") for side in ("from", "to")])
-    longitudes = np.array([source.header_column(f"longitude_{side}") for side in ("from", "to")])
-    # From one end of a track to the other is taken to be the shorter way round.
-    eastward_span = (longitudes[1] - longitudes[0]) % 360
-    westward = (source.header_column("corners") == ENDS) & (eastward_span > 180)
-    west, east = wrap_longitude(np.where(westward, longitudes[::-1], longitudes))
-    header_box = np.array([*np.sort(latitudes, axis=0), west, east])
-
-    latitude, longitude = extents.latitude, extents.longitude
-    rows_box = np.array([latitude.low, latitude.high, longitude.low, longitude.high])
+    header_box, rows_box = (
+        np.array([latitude.low, latitude.high, longitude.low, longitude.high])
+        for latitude, longitude in (source.header_box, (extents.latitude, extents.longitude))
+    )
     use_header = np.isnan(rows_box).any(axis=0) & ~np.isnan(header_box).any(axis=0)
     return Coverage(_iso(start), _iso(end), *np.where(use_header, header_box, rows_box))
 

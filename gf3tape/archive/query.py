@@ -11,7 +11,7 @@ from gf3tape.archive.store import storable_text
 from tapeimg.errors import UsageError
 
 Box = str | Sequence[float] | None
-Words = str | Iterable[str] | None
+ParameterWords = str | Iterable[str] | None
 Clause = tuple[str, Sequence[Any]]
 
 _MOMENT = re.compile(r"\d{4}(-\d\d(-\d\d([T ]\d\d(:\d\d){0,2})?)?)?", re.ASCII)
@@ -22,7 +22,7 @@ _PARAMETER = """(tape, parameter_set) IN (SELECT tape, parameter_set FROM parame
 _LONGITUDES = "iif(west <= east, west <= ? AND east >= ?, west <= ? OR east >= ?)"
 
 
-def where(time: str | None, box: Box, parameters: Words, platform: str | None) -> Clause:
+def where(time: str | None, box: Box, parameters: ParameterWords, platform: str | None) -> Clause:
     """Make the filters into one condition on `kinds` joined with `series`."""
     words = [parameters] if isinstance(parameters, str) else parameters or ()
     clauses: list[Clause] = [(_PARAMETER, [storable_text(word)]) for word in words]

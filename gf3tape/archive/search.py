@@ -10,7 +10,7 @@ from sqlite3 import Connection, Row
 from typing import TYPE_CHECKING, Any
 
 from gf3tape.archive import store
-from gf3tape.archive.query import Box, Clause, Words, where
+from gf3tape.archive.query import Box, Clause, ParameterWords, where
 from gf3tape.archive.store import from_stored
 from tapeimg.errors import UsageError
 from tapeimg.inputs import Inputs, real_file
@@ -48,7 +48,7 @@ def search(
     *,
     time: str | None = None,
     box: Box = None,
-    parameters: Words = None,
+    parameters: ParameterWords = None,
     platform: str | None = None,
     limit: int | None = LIMIT,
     output: StrPath | None = None,

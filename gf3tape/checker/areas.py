@@ -32,15 +32,13 @@ class _ByteMap(NamedTuple):
 @lru_cache(maxsize=64)
 def _byte_map(area: Area) -> _ByteMap:
     cycle, text = np.full(RECORD, _FILLER, np.int16), np.zeros(RECORD, bool)
-    ends = np.full(area.cycles.capacity + 1, area.start, np.int16)
     for first, group in enumerate((area.once, area.cycles)):
         for index, field in enumerate(group.fields):
             starts = area.start + group.offsets[: group.capacity if first else 1, index]
             where = starts[:, None] + np.arange(field.width)
             cycle[where] = first + np.arange(len(starts))[:, None]
             text[where] = field.kind == "A"
-            ends[first:] = starts + field.width
-    return _ByteMap(cycle, np.flatnonzero(text), ends)
+    return _ByteMap(cycle, np.flatnonzero(text), area.ends.astype(np.int16))
 
 
 @dataclass
@@ -111,7 +109,7 @@ def _lower_case(batch: _AreaBatch) -> Breaches:
     return batch.in_text(LOWER_CASE, "A text value holds lower case, first {}.")
 
 
-def _counted(batch: RawBatch, among: Mask | bool) -> Breach:
+def _counts_cycles(batch: RawBatch, among: Mask | bool) -> Breach:
     slot = (HEADER if batch.id == SERIES else CYCLE_HEAD).slot("cycles")
     chars = slot.cut(batch.chars)
     stated = (slot.field.column(chars).values != 0) & ~all_are(chars, BLANK)
@@ -120,7 +118,7 @@ def _counted(batch: RawBatch, among: Mask | bool) -> Breach:
 
 def _no_cycles(batch: _AreaBatch) -> Breaches:
     if not batch.area.definition.cycle_parameters:
-        yield _counted(batch, True)
+        yield _counts_cycles(batch, True)
 
 
 def _repeated(batch: _AreaBatch) -> Breaches:
@@ -162,7 +160,7 @@ def _undefined_padding(batch: RawBatch) -> Breaches:
 
 
 def _undefined_count(batch: RawBatch) -> Breaches:
-    yield _counted(batch, _unused(batch))
+    yield _counts_cycles(batch, _unused(batch))
 
 
 RULES: Rules[_AreaBatch] = (

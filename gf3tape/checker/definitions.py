@@ -8,7 +8,12 @@ import numpy as np
 
 from gf3tape.checker.rules import Breach, Breaches, Checker, Rules
 from gf3tape.codes import describe
-from gf3tape.codes.parameters import ABOUT_THE_LAST
+from gf3tape.codes.parameters import (
+    ABOUT_THE_LAST,
+    has_standard_method,
+    is_user_defined,
+    is_wholly_standard,
+)
 from gf3tape.records.area import DEFINES, Area, line_start
 from gf3tape.records.definition import (
     DEFINITION_HEAD,
@@ -89,15 +94,15 @@ def _any_lost(checker: Checker, *kinds: int) -> bool:
     return bool((checker.entries.among(*kinds) & (checker.entries.records == LOST)).any())
 
 
-def _is_users(code: str) -> bool:
-    return describe(code).well_formed and describe(code).key != "7"
+def _needs_explaining(code: str) -> bool:
+    return describe(code).well_formed and not is_wholly_standard(code)
 
 
 def _explained(checker: Checker, codes: set[str]) -> set[str] | None:
     """The users' codes that plain language names, in full or by their first four letters."""
     if _any_lost(checker, TAPE, FILE, NOTE):
         return None
-    unseen = set(filter(_is_users, codes))
+    unseen = set(filter(_needs_explaining, codes))
     for kind in (TAPE, FILE, NOTE):
         for batch in checker.batches(checker.records(kind)):
             if not unseen:
@@ -162,7 +167,7 @@ def _malformed(written: _DefinitionCopies) -> Breaches:
 def _unknown(written: _DefinitionCopies) -> Breaches:
     for index, parameter in written:
         info = describe(parameter.code)
-        if info.well_formed and info.key != "2" and not info.known:
+        if info.well_formed and not (is_user_defined(info.code) or info.known):
             message = f"The key of {{}} calls it standard, but table 7 has no {info.identifier}."
             yield written.field(index, "code", message)
 
@@ -170,7 +175,12 @@ def _unknown(written: _DefinitionCopies) -> Breaches:
 def _method(written: _DefinitionCopies) -> Breaches:
     for index, parameter in written:
         info = describe(parameter.code)
-        if info.well_formed and info.known and info.key in "76" and not info.method_name:
+        if (
+            info.well_formed
+            and info.known
+            and has_standard_method(info.code)
+            and not info.method_name
+        ):
             message = f"The key of {{}} calls {info.method} a standard method, which it is not."
             yield written.field(index, "code", message)
 

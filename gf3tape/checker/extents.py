@@ -17,7 +17,7 @@ from gf3tape.model.extents import Extents
 from gf3tape.model.positions import AXES, degrees_past
 from gf3tape.model.schema import Column, Schema, standard
 from gf3tape.model.table import Table
-from gf3tape.model.times import SECOND
+from gf3tape.model.times import SECOND, parts_meant
 from gf3tape.records.fields import BLANK
 from gf3tape.records.headers import HEADER, LIMITS, SERIES
 from gf3tape.runs import Floats, Indexes, Mask, Runs
@@ -51,12 +51,12 @@ class ExtentCheck:
 
     def check(self) -> None:
         """Hold each series against its own header, and then against that of its file."""
-        outline = self.checker.outline
+        source = self.checker.source
         measured = any(step.any() for step in self.steps.values())
-        for headers in self._batches(self.checker.source.headers):
+        for headers in self._batches(source.headers):
             self.checker.apply(RULES if measured else (), headers)
             self._take_from_headers(headers)
-        for headers in self._batches(outline.entries.records[outline.files][outline.file_of]):
+        for headers in self._batches(source.numbering.files.spread(source.file_headers)):
             self.checker.apply(RULES, headers)
 
     def _batches(self, records: Indexes) -> Iterator["_HeadersWithExtents"]:
@@ -84,7 +84,8 @@ class ExtentCheck:
             self.steps[name][series] = np.maximum(self.steps[name][series], step[silent])
 
 
-def _plain(values: NDArray[Any]) -> Floats:
+def _as_floats(values: NDArray[Any]) -> Floats:
+    """Give times as seconds since 1970, and numbers as they are."""
     if values.dtype.kind != "M":
         return values
     return np.asarray((values - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
@@ -120,13 +121,11 @@ class _HeadersWithExtents(HeaderBatch):
     def range(self, name: str) -> tuple[Floats, Floats, Floats]:
         """Give the least, the greatest and the step of time, in seconds, or of depth."""
         bounds = getattr(self.extents, name)
-        return _plain(bounds.low), _plain(bounds.high), self.steps[name]
+        return _as_floats(bounds.low), _as_floats(bounds.high), self.steps[name]
 
     def period(self, name: str) -> Floats:
-        """The seconds that a date stands for. Zero seconds are often just a filling."""
-        given = self.given(name)
-        given[(given == 6) & (_plain(self[name]) % 60 == 0)] = 5
-        return np.asarray(_PERIODS[given])
+        """The seconds that a date stands for."""
+        return np.asarray(_PERIODS[parts_meant(self[name], self.given(name))])
 
     def angle_step(self, name: str) -> Floats:
         """The degrees in a position's last digit. Zero hundredths are often just a filling."""
@@ -165,14 +164,14 @@ def _time(headers: _HeadersWithExtents) -> Breaches:
     """Find series with a time before their header's start, or after its end."""
     low, high, step = headers.range("time")
     # Hours and less are rounded either way; a date is never rounded up.
-    start, period = _plain(headers["start"]), headers.period("start")
+    start, period = _as_floats(headers["start"]), headers.period("start")
     early = low + np.maximum(step, period * (period <= _HOUR)) <= start
     if headers.id == SERIES:  # reading reports a time that it took from the start, and is before it
         early &= headers.dated
     yield headers.outside(early, "start", low, _moment)
-    end, period = _plain(headers["end"]), headers.period("end")
+    end, period = _as_floats(headers["end"]), headers.period("end")
     rounding = np.maximum(step * (step <= _HOUR), period * (period <= _MINUTE))
-    late = high >= np.maximum(_plain(headers.period_end("end")), end + rounding)
+    late = high >= np.maximum(_as_floats(headers.period_end("end")), end + rounding)
     yield headers.outside(late & ~headers.after("start", "end"), "end", high, _moment)
 
 
@@ -182,9 +181,9 @@ def _loose(headers: _HeadersWithExtents) -> Breaches:
         low, high, step = headers.range("time")
         whole = headers.dated & ~headers.checker.outline.damaged[headers.series]
         margin = np.maximum(step, _DAY)
-        early = _plain(headers.period_end("start")) + margin <= low
+        early = _as_floats(headers.period_end("start")) + margin <= low
         yield headers.outside(whole & early, "start", low, lambda t: f"nothing before {_moment(t)}")
-        late = high + margin < _plain(headers["end"])
+        late = high + margin < _as_floats(headers["end"])
         yield headers.outside(whole & late, "end", high, lambda t: f"nothing after {_moment(t)}")
 
 

@@ -32,6 +32,7 @@ _OUT_OF_ORDER = (
 
 
 def check_frame(checker: Checker) -> None:
+    """Check the tape as a whole, and name every record that shows one of its writer's habits."""
     checker.apply(RULES, checker)
     for code, departures in by_code(checker.outline.departures).items():
         if code not in _HAVE_RULES:
@@ -178,8 +179,8 @@ def _empty_series(checker: Checker) -> Breaches:
 
 def _series_count(checker: Checker) -> Breaches:
     """Find files that count no series. Reading looks only at positive counts."""
-    headers, slot = checker.entries.records[checker.outline.files], h.HEADER.slot("series_count")
-    headers = headers[(headers != LOST) & (np.diff(checker.outline.first_series) > 0)]
+    headers, slot = checker.source.file_headers, h.HEADER.slot("series_count")
+    headers = headers[(headers != LOST) & (checker.source.numbering.files.sizes > 0)]
     low = checker.stream.column(headers, h.HEADER, slot.name) <= 0
     yield Breach(headers[low], "The file has series, but counts {}.", slot.start, slot.stop)
 
@@ -196,10 +197,9 @@ def _last_next(checker: Checker) -> Breaches:
 
 def _reel_links(checker: Checker) -> Breaches:
     """Find neighbouring reels of which only one names the other."""
-    slot, starts = h.TAPE_HEADER.slot("previous_reel"), checker.outline.reels
-    for index, (one, two) in enumerate(
-        pairwise(Reel(checker.source, n) for n in range(len(starts)))
-    ):
+    slot, records = h.TAPE_HEADER.slot("previous_reel"), checker.source.tape_headers
+    reels = [Reel(checker.source, index) for index in range(len(records))]
+    for record, (one, two) in zip(records[1:], pairwise(reels), strict=True):
         if one.header and two.header and one.header.name and two.header.name:
             forward = one.next_reel == two.header.name
             if forward != (two.header.previous_reel == one.header.name):
@@ -207,9 +207,7 @@ def _reel_links(checker: Checker) -> Breaches:
                     f"This reel continues from {{}}, and reel {one.header.name} "
                     f"continues on {one.next_reel or 'none'}."
                 )
-                yield Breach(
-                    checker.entries.records[starts[[index + 1]]], message, slot.start, slot.stop
-                )
+                yield Breach(np.array([record]), message, *slot.span)
 
 
 RULES: Rules[Checker] = (

@@ -68,7 +68,9 @@ class HeaderBatch(RawBatch):
         if name not in self._columns:
             chars, rows = self.distinct(name)
             field = self.slots[name].field
-            values, invalid = field.column(chars) if rows[-1] else _alone(field, chars.tobytes())
+            values, invalid = (
+                field.column(chars) if rows[-1] else _read_once(field, chars.tobytes())
+            )
             self._columns[name] = FieldValues(values[rows], invalid[rows])
         return self._columns[name]
 
@@ -100,12 +102,13 @@ class HeaderBatch(RawBatch):
 
 
 @lru_cache(maxsize=256)
-def _alone(field: LayoutField, text: bytes) -> FieldValues:
+def _read_once(field: LayoutField, text: bytes) -> FieldValues:
     """Read a field that is the same throughout a batch, as it is likely to be in the next."""
     return field.column(np.frombuffer(text, np.uint8)[None])
 
 
 def check_headers(checker: Checker) -> None:
+    """Hold the fields of each header against each other, and against the code tables."""
     for kind in HEADER_LAYOUTS:
         for batch in checker.batches(checker.records(kind), HEADER.width):
             checker.apply(RULES if kind == TAPE else (*RULES, *DATA_RULES), HeaderBatch(batch))

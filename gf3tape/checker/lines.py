@@ -30,6 +30,7 @@ _READER_CHECKS = ("id", "next", "line", "translation_table", "version")
 
 
 def check_lines(checker: Checker) -> None:
+    """Check the ids, numbers and characters of every line that has a fixed layout."""
     for kind in (*_LAYOUTS, h.NOTE):
         for batch in checker.batches(
             checker.records(kind), h.HEADER.width if kind == h.SERIES else RECORD

@@ -10,7 +10,14 @@ from gf3tape.cli.options import Json
 from gf3tape.cli.show import print_json
 from gf3tape.codes import CodeInfo, Match, describe
 from gf3tape.codes.lookup import CODE, look_up
-from gf3tape.codes.parameters import KEYS, methods, usual_code
+from gf3tape.codes.parameters import (
+    KEYS,
+    has_standard_method,
+    has_standard_units,
+    is_user_defined,
+    methods,
+    usual_code,
+)
 from gf3tape.codes.tables import titles
 from gf3tape.model.names import ColumnName
 from tapeimg.console import say
@@ -55,17 +62,20 @@ def codes(
 def _explain(info: CodeInfo) -> list[str]:
     """Word what a parameter code means, with its values and methods, as blocks of text."""
     in_notes = "given in the tape's notes"
-    method = info.method_name or (in_notes if info.key in "542" else "not a listed method")
+    is_valid_key = info.key in KEYS
+    method_in_notes = is_valid_key and not has_standard_method(info.code)
+    units_in_notes = is_valid_key and not has_standard_units(info.code)
+    method = info.method_name or (in_notes if method_in_notes else "not a listed method")
     facts = {
         "Definition": info.definition,
         "Key": f"{info.key}: {KEYS.get(info.key, 'not a valid key')}",
         "Method": f"{info.method}: {method}",
         "Sphere": f"{info.sphere}: {info.sphere_name or 'not a valid sphere'}",
-        "Units": in_notes if info.key in "642" else info.units,
+        "Units": in_notes if units_in_notes else info.units,
         "UDUNITS": info.udunits,
         "CF name": info.standard_name,
     }
-    name = info.name or ("User-defined parameter" if info.key == "2" else "Unknown parameter")
+    name = info.name or f"{'User-defined' if is_user_defined(info.code) else 'Unknown'} parameter"
     lists = {
         f"{info.code}  {name}": {label: fact for label, fact in facts.items() if fact},
         "Values": info.values,

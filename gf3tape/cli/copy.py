@@ -35,6 +35,7 @@ def copy(
 ) -> None:
     """Copy a tape to another container, code or blocking; or select from it, or repair it."""
     from gf3tape.repair.copy import copy as copy_tape
+    from gf3tape.repair.copy import unrepaired
 
     with reading.open(tapes) as tape:
         written = copy_tape(
@@ -52,7 +53,12 @@ def copy(
             lower_case=lower_case,
             force=force,
         )
-    writing.tell_written(written.paths, examine=repair)
+    writing.name_reels(written.paths)
+    if repair and (codes := unrepaired(written)):
+        say(
+            f"Values were kept as they came, so {written.paths[0]} does not wholly conform "
+            f"({', '.join(codes)}); `gf3tape check` shows where."
+        )
     if written.findings.total("error"):
         rebuilt = repair or files or series or reel_feet
         holds = "only what could be read" if rebuilt else "its whole records, usable or not"

@@ -25,7 +25,7 @@ Limit = Annotated[
 ]
 
 
-def conclude(comparison: Comparison, *, as_json: bool) -> None:
+def finish_comparison(comparison: Comparison, *, as_json: bool) -> None:
     """Print a comparison, and exit with 1 unless it found no difference."""
     if as_json:
         print_json(comparison.to_dict())
@@ -69,4 +69,4 @@ def diff(
         limit=limit,
         **vars(reading),
     )
-    conclude(comparison, as_json=as_json)
+    finish_comparison(comparison, as_json=as_json)

@@ -8,7 +8,7 @@ import typer
 
 from gf3tape.archive.folders import export_each, is_folder
 from gf3tape.cli import options
-from gf3tape.cli.many import Jobs, Scheduler, conclude, file_progress
+from gf3tape.cli.many import Jobs, Scheduler, file_progress, finish_exports
 from gf3tape.cli.options import Reading, numbers, reads_tapes, words
 from gf3tape.cli.show import finish, progress
 from gf3tape.exports import formats
@@ -74,7 +74,7 @@ def export(
         with file_progress("Exporting") as show:
             workers: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler, "progress": show}
             results = export_each(tapes, output, **chosen, **writing, **workers, **vars(reading))
-        conclude(results, output)
+        finish_exports(results, output)
         return
     if jobs != 1 or scheduler is not None:
         raise UsageError("--jobs and --scheduler need a file for each tape; give -o FOLDER/.")

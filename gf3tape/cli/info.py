@@ -11,6 +11,7 @@ from gf3tape.cli.show import aligned, finish, period, place, print_json
 from gf3tape.exports.overview import is_folded, overview
 from gf3tape.model.precision import shown_length
 from gf3tape.model.titles import readable
+from gf3tape.records.headers import UNKNOWN_TEXT
 from tapeimg.console import printable
 from tapeimg.words import counted
 
@@ -146,7 +147,7 @@ def _more(total: int, most: int | None, noun: str) -> Iterator[str]:
 
 def _joined(*parts: str | None) -> str:
     """List the parts that say something."""
-    return readable(", ".join(part for part in parts if part and part != "UNKNOWN"))
+    return readable(", ".join(part for part in parts if part and part != UNKNOWN_TEXT))
 
 
 def _range(parameter: dict[str, Any]) -> list[str]:

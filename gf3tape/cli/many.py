@@ -46,7 +46,7 @@ def print_lines(lines: Iterable[str]) -> None:
         print(printable(line.replace("\n", "\\n")))
 
 
-def conclude(results: Sequence["Exported"], output: str) -> None:
+def finish_exports(results: Sequence["Exported"], output: str) -> None:
     """Say what went wrong with each tape. Exit with 1 if any rows are missing, or 2 if all are."""
     for result in results:
         tell(result.findings)

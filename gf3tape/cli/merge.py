@@ -8,7 +8,6 @@ import typer
 from gf3tape.cli import options, writing
 from gf3tape.cli.options import Reading, reads_tapes
 from gf3tape.cli.show import finish
-from gf3tape.findings import Findings
 from tapeimg.console import say
 
 
@@ -45,10 +44,8 @@ def merge(
     for finding in findings:  # every reading is named, however many there are
         if finding.code == "merge-source":
             say(f"{finding.source}: {finding.message}")
-    others = Findings(finding for finding in findings if finding.code != "merge-source")
-    others.counts |= {code: n for code, n in findings.counts.items() if code in others.counts}
     if findings.total("error"):
         say(f"Something is still lost or in doubt in {output}. Keep the readings.")
     else:
         say(f"Nothing is lost or in doubt in {output}.")
-    finish(others)
+    finish(findings.without("merge-source"))

@@ -107,5 +107,5 @@ def pack(
     except DataError as error:
         tell(error.findings)
         raise
-    writing.tell_written(paths, examine=False)
+    writing.name_reels(paths)
     finish(findings, in_full=_ABOUT_VALUES, in_brief=_ROUTINE)

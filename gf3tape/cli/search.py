@@ -8,7 +8,7 @@ import typer
 
 from gf3tape.archive.search import LIMIT, Matches
 from gf3tape.archive.search import search as find
-from gf3tape.cli.many import conclude, print_lines
+from gf3tape.cli.many import finish_exports, print_lines
 from gf3tape.cli.options import Force, Json, words
 from gf3tape.cli.show import aligned, period, place, print_json
 from tapeimg.console import say
@@ -93,7 +93,7 @@ def search(
         if parameters and not found.count:
             say("Parameters go by their codes, such as TEMP; `gf3tape codes NAME` finds one.")
     if output is not None:
-        conclude(found.exported, output)
+        finish_exports(found.exported, output)
 
 
 def _lines(found: Matches) -> Iterator[str]:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gf3tape.cli.diff import By, Limit, conclude
+from gf3tape.cli.diff import By, Limit, finish_comparison
 from gf3tape.cli.options import Json, Reading, Tapes, inputs, reads_tapes
 from gf3tape.regression.comparison import LIMIT
 
@@ -24,4 +24,5 @@ def verify(
     """Compare a tape with its manifest, and name the series and parameters that have changed."""
     from gf3tape.regression.verify import verify as compare
 
-    conclude(compare(inputs(tapes), manifest, by=by, limit=limit, **vars(reading)), as_json=as_json)
+    comparison = compare(inputs(tapes), manifest, by=by, limit=limit, **vars(reading))
+    finish_comparison(comparison, as_json=as_json)

@@ -55,16 +55,7 @@ LowerCase = Annotated[
 ]
 
 
-def tell_written(paths: list[Path], *, examine: bool) -> None:
-    """Name the reels of a set. With `examine`, check them and say if any value breaks GF3."""
+def name_reels(paths: list[Path]) -> None:
+    """Name the reels that were written, if there are several."""
     if len(paths) > 1:
         say(f"Wrote {len(paths)} reels: {', '.join(map(str, paths))}.")
-    if examine and all(path.is_file() for path in paths):
-        from gf3tape.checker.run import check
-
-        groups = check(paths).grouped()
-        if codes := [code for code, group in groups.items() if group[0].severity != "note"]:
-            say(
-                f"Values were kept as they came, so {paths[0]} does not wholly conform "
-                f"({', '.join(codes)}); `gf3tape check` shows where."
-            )

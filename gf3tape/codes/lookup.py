@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from gf3tape.codes.finder import Match, search
-from gf3tape.codes.parameters import KEYS, CodeInfo, describe, usual_code
+from gf3tape.codes.parameters import KEYS, CodeInfo, describe, is_user_defined, usual_code
 from gf3tape.codes.tables import table, titles
 
 CODE = re.compile(r"[A-Z]{4}\d[A-Z]{3}", re.ASCII)
@@ -67,7 +67,7 @@ def _problem(text: str, info: CodeInfo | None, matches: Sequence[Match]) -> str 
             f"{info.code} is not a valid code: the fifth character must be one of "
             f"{''.join(KEYS)}, and the last one of {''.join(table('spheres'))}."
         )
-    if not info.known and info.key != "2":
+    if not (info.known or is_user_defined(info.code)):
         return (
             f"{info.identifier} is not in the 1987 parameter table. It may be a later addition, "
             f"so look in the tape's notes.{_suggestion(info.identifier)}"

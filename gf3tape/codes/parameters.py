@@ -19,6 +19,9 @@ _STANDARD_METHOD = ("7", "6")
 GF3_FLAGS, IGOSS_FLAGS, OWN_FLAGS = "FFFF7AAN", "FFFF7GGN", "FFFF6XXN"
 """The codes of a quality flag: by GF3's table, by that of IGOSS, and by the user's own."""
 
+QUALITY_FLAGS = ("FFFF", "QPOS", "QTIM")
+"""The flags of one character: on a value, on a position and on a time."""
+
 ABOUT_THE_LAST = ("FFFF", "SDEV", "PVAR")
 """The parameters that describe the one before them, unless they name another (table 7A)."""
 
@@ -53,11 +56,11 @@ class CodeInfo:
 def describe(code: str) -> CodeInfo:
     """Explain a code such as "TEMP7STD". Any text is accepted; see `well_formed` and `known`."""
     identifier, key, method, sphere = code[:4], code[4:5], code[5:7], code[7:8]
-    entry = _NO_ENTRY if key == "2" else _entry(identifier)
+    entry = _NO_ENTRY if is_user_defined(code) else _entry(identifier)
     # With other keys the standard's units, and all that rests on them, would be wrong.
     standard = entry if has_standard_units(code) else _NO_ENTRY
     # A user's own method may share its letters with a standard one.
-    standard_method = method if key in _STANDARD_METHOD or method == "XX" else ""
+    standard_method = method if has_standard_method(code) or method == "XX" else ""
     sphere_name = table("spheres").get(sphere)
     standard_name = _choose(standard.standard_name, standard_method, sphere)
     values = _choose(standard.values, standard_method, sphere)
@@ -85,6 +88,21 @@ def describe(code: str) -> CodeInfo:
 def has_standard_units(code: str) -> bool:
     """Tell whether a code's key says that its values are in the units of the table."""
     return code[4:5] in _STANDARD_UNITS
+
+
+def has_standard_method(code: str) -> bool:
+    """Tell whether a code's key says that its method is one of the table's."""
+    return code[4:5] in _STANDARD_METHOD
+
+
+def is_wholly_standard(code: str) -> bool:
+    """Tell whether a code's key leaves nothing for the notes to explain."""
+    return has_standard_units(code) and has_standard_method(code)
+
+
+def is_user_defined(code: str) -> bool:
+    """Tell whether a code's key says that its four letters are the user's own."""
+    return code[4:5] == "2"
 
 
 def methods(identifier: str) -> dict[str, str]:

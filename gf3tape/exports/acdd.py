@@ -13,10 +13,10 @@ from gf3tape.model.levels import SERIES_DEPTH, Quantity, sensor_levels
 from gf3tape.model.series import Reel
 from gf3tape.model.table import Table
 from gf3tape.model.titles import readable
-from gf3tape.records.headers import HEADER
+from gf3tape.records.headers import HEADER, UNKNOWN_TEXT
 
 _HEADER_FIELDS = {"institution": "institution", "project": "project", "platform": "platform.name"}
-_UNSAID = ("", "UNKNOWN")  # the writer gives that word to a field that must not be blank
+_UNSAID = ("", UNKNOWN_TEXT)
 
 
 def tape_attributes(table: Table, *, measurements: bool = False) -> dict[str, Any]:
@@ -29,9 +29,9 @@ def tape_attributes(table: Table, *, measurements: bool = False) -> dict[str, An
         "history": f"Exported from {title} by gf3tape {version('gf3tape')}",
         "comment": "\n".join(all_notes(table)),
     }
-    outline, series = source.outline, table.series_indexes
-    files = outline.files[np.unique(outline.file_of[series])]
-    headers = np.append(outline.entries.records[files], source.headers[series])
+    series = table.series_indexes
+    files = np.unique(source.numbering.file_index(series))
+    headers = np.append(source.file_headers[files], source.headers[series])
     for name, field in _HEADER_FIELDS.items():
         said = np.unique(source.fixed_column(headers, HEADER, field)).tolist()
         attributes[name] = ", ".join(text for text in said if text not in _UNSAID)

@@ -13,10 +13,10 @@ from gf3tape.codes import describe
 from gf3tape.exports.features import Features
 from gf3tape.exports.flags import encode_flags, flag_attributes, flag_table
 from gf3tape.model.levels import Quantity, is_vertical, sensor_levels
-from gf3tape.model.measurements import FLAGS_OF, PARTS_OF
+from gf3tape.model.measurements import PARTS_OF
 from gf3tape.model.names import ColumnName
 from gf3tape.model.presentation import LEVEL_KIND, ViewColumn
-from gf3tape.model.schema import COORDINATES, KEYS
+from gf3tape.model.schema import COORDINATES, FLAGS_OF, KEYS
 from gf3tape.model.table import Table
 from gf3tape.model.times import SECOND
 

@@ -13,8 +13,9 @@ from xarray.backends import BackendArray, CachingFileManager
 from xarray.core import indexing
 
 from gf3tape.exports import acdd, cf
-from gf3tape.exports.features import KINDS, OTHER, Features, split
-from gf3tape.model.select import Names, Ordinals
+from gf3tape.exports.features import KINDS, OTHER, Features, split_by_kind
+from gf3tape.model.numbering import Ordinals
+from gf3tape.model.select import Names
 from gf3tape.model.table import Table
 from gf3tape.model.tape import Tape
 from gf3tape.opening import open_tape
@@ -47,7 +48,7 @@ class TapeDatasets:
         self._decoders, self._measurements = decoders, measurements
         with self._manager.acquire_context() as tape:
             self._table = tape.table(files=files, series=series, parameters=parameters)
-            kinds = split(self._table, measurements=measurements)
+            kinds = split_by_kind(self._table, measurements=measurements)
             self._kinds = {features.kind: features for features in kinds}
 
     def dataset(self, group: str | None) -> xr.Dataset:
@@ -85,7 +86,7 @@ class TapeDatasets:
 
     def _dataset(self, features: Features) -> xr.Dataset:
         features.check_levels()
-        rows = _RowReader(self._manager, features.table)
+        rows = _RowFinder(self._manager, features.table)
         stored = {}
         for variable in cf.variables(features):
             encoding = {}
@@ -114,7 +115,7 @@ class TapeDatasets:
         return decoders.get("decode_times", True) is True and not decoders.get("use_cftime")
 
 
-class _RowReader:
+class _RowFinder:
     """Finds rows of a dataset on its tape, by the numbers of the records that hold them."""
 
     def __init__(self, manager: "CachingFileManager[Any]", table: Table) -> None:
@@ -135,7 +136,7 @@ class _RowReader:
 class _LazyVariable(BackendArray):
     """A variable along the rows, of which only the records that are indexed are decoded."""
 
-    def __init__(self, rows: _RowReader, variable: cf.Variable, table: Table) -> None:
+    def __init__(self, rows: _RowFinder, variable: cf.Variable, table: Table) -> None:
         self.rows, self.variable = rows, variable
         self.shape, self.dtype = (table.rows,), variable.dtype
 

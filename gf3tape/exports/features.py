@@ -126,7 +126,7 @@ class Features:
             self.caution("export-levels-apart", self.unmerged_levels)
 
 
-def split(table: Table, *, measurements: bool = False) -> list[Features]:
+def split_by_kind(table: Table, *, measurements: bool = False) -> list[Features]:
     """Sort the series of a table by kind. An empty table is of the kind "other"."""
     facts = SeriesFacts(with_levels(table))
     kinds = classify(table, facts)
@@ -176,7 +176,7 @@ def classify(table: Table, facts: SeriesFacts) -> Indexes:
     _follow(kinds, layouts, settled, ~settled)
     _follow(kinds, layouts, several, ~several)
     has_cycles = table.series_having(lambda schema: schema.has_cycles)
-    _follow(kinds, table.source.outline.file_of, has_cycles, ~has_cycles & ~settled)
+    _follow(kinds, table.source.numbering.files.owners, has_cycles, ~has_cycles & ~settled)
     return kinds
 
 

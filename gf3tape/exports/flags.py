@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gf3tape.codes import describe, table
+from gf3tape.codes.parameters import QUALITY_FLAGS
 from gf3tape.model.schema import Column
 from gf3tape.model.values import is_missing
 
 _BLANK_FLAG = ord(" ")
 ENCODING = "A flag that is a digit is stored as that number, and any other as its ASCII code."
 
-_FLAGS = ("FFFF", "QPOS", "QTIM")
 _NUMBERS = np.arange(256, dtype=np.int16)  # by character
 _NUMBERS[:10] += 256  # control characters, out of the way of the digits
 _NUMBERS[0], _NUMBERS[ord("0") : ord("9") + 1] = _BLANK_FLAG, range(10)
@@ -34,7 +34,7 @@ _ESTIMATED, _MISSING = "8", "9"
 def flag_table(column: Column) -> Mapping[str, str]:
     """Give the meanings of a quality flag; none for other columns, or for a user's scheme."""
     info = describe(column.parameter.code)
-    if info.identifier not in _FLAGS or (column.is_text and column.parameter.width > 1):
+    if info.identifier not in QUALITY_FLAGS or (column.is_text and column.parameter.width > 1):
         return {}
     return info.values if column.is_text or all(map(str.isdigit, info.values)) else {}
 

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any, Literal, get_args
 
 from gf3tape.extras import require
-from gf3tape.model.select import Names, Ordinals
+from gf3tape.model.numbering import Ordinals
+from gf3tape.model.select import Names
 from gf3tape.model.table import Table
 from gf3tape.model.tape import Tape
 from gf3tape.opening import Openable, opened
@@ -16,8 +17,8 @@ from tapeimg.errors import UsageError
 from tapeimg.output import StrPath, check_output, whole_files
 
 Headings = Literal["codes", "names"]
-Progress = Callable[[int], object]
-Writers = dict[str, Callable[[Path, Progress], None]]
+RowProgress = Callable[[int], object]
+Writers = dict[str, Callable[[Path, RowProgress], None]]
 """What writes each file of an export, by the word that tells it from the others."""
 
 SUFFIXES = {"csv": ".csv", "parquet": ".parquet", "netcdf": ".nc", "odv": ".odv.txt"}
@@ -34,7 +35,7 @@ def export(
     measurements: bool = False,
     headings: Headings = "codes",
     force: bool = False,
-    progress: Progress | None = None,
+    progress: RowProgress | None = None,
     **reading: Any,
 ) -> list[Path]:
     """Write a tape's table as CSV, Parquet, NetCDF or ODV, and return the paths written.
@@ -122,7 +123,7 @@ def _paths(output: Path, suffix: str, kinds: list[str]) -> list[Path]:
 def _csv(table: Table, headings: Headings, measurements: bool) -> Writers:
     from gf3tape.exports.csv import write_csv
 
-    def write(path: Path, progress: Progress) -> None:
+    def write(path: Path, progress: RowProgress) -> None:
         with path.open("wb") as out:
             write_csv(table, out, progress, names=headings == "names", measurements=measurements)
 
@@ -137,18 +138,18 @@ def _parquet(table: Table, _: Headings, measurements: bool) -> Writers:
 
 def _netcdf(table: Table, _: Headings, measurements: bool) -> Writers:
     require("netcdf", "netCDF4")
-    from gf3tape.exports.features import split
+    from gf3tape.exports.features import split_by_kind
     from gf3tape.exports.netcdf import write_netcdf
 
-    kinds = split(table, measurements=measurements)
+    kinds = split_by_kind(table, measurements=measurements)
     return {features.kind: partial(write_netcdf, features) for features in kinds}
 
 
 def _odv(table: Table, _: Headings, measurements: bool) -> Writers:
-    from gf3tape.exports.features import split
+    from gf3tape.exports.features import split_by_kind
     from gf3tape.exports.odv import write_odv
 
-    kinds = split(table, measurements=measurements)
+    kinds = split_by_kind(table, measurements=measurements)
     return {features.kind: partial(write_odv, features) for features in kinds}
 
 

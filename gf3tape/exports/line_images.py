@@ -68,7 +68,7 @@ def all_blocks(image: Image, code: str | None = None) -> Iterator[str]:
 
 def excerpt(tape: Tape, finding: Finding) -> list[str]:
     """Show the first lines that hold a finding's bytes, each with a line that marks those."""
-    volumes = [volume for volume in tape.source.stream.volumes if volume.name == finding.source]
+    volumes = [volume for volume in tape.source.volumes if volume.name == finding.source]
     if not (finding.record and finding.bytes and len(volumes) == 1):
         return []
     text = _record(volumes[0], finding.record - 1).translate(_VISIBLE).decode()

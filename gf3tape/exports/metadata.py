@@ -27,10 +27,10 @@ def plain(value: Any) -> Any:
 
 def all_notes(table: Table) -> Iterator[str]:
     """Give the plain language of the reels, files and series, each under a line that says whose."""
-    source, outline, series = table.source, table.source.outline, table.series_indexes
-    files = np.unique(outline.file_of[series])
+    source, series = table.source, table.series_indexes
+    files = np.unique(source.numbering.file_index(series))
     notes: dict[str, tuple[str, ...]] = {}
-    for index in range(len(outline.reels)):
+    for index in range(len(source.tape_headers)):
         reel, title = Reel(source, index), f"Reel {index + 1}" if index else "Tape"
         if reel.notes not in notes.values():
             notes[title] = reel.notes
@@ -38,7 +38,7 @@ def all_notes(table: Table) -> Iterator[str]:
     for file, lines in NoteRecords.of_files(source, files).read().items():
         notes[f"File {file + 1}"] = lines
     for index, lines in NoteRecords.of_series(source, series).read().items():
-        notes[f"File {outline.file_of[index] + 1}, series {outline.series_number(index)}"] = lines
+        notes[source.numbering.name(index)] = lines
     for title, lines in notes.items():
         if lines:
             yield f"{title}:"

@@ -93,29 +93,38 @@ def _station_columns(features: Features) -> Iterator[OdvColumn]:
         return times._replace(values=_as_known(times.values, precisions))
 
     firsts = table.first_rows()
-    file, number = firsts["file"], firsts["series"]
-    identifier, platform, cruise = (
-        shown[name].read(table) for name in ("identifier", "platform", "cruise")
-    )
-    place = "file " + file.astype("U10") + " series " + number.astype("U10")
-    # A blank would mean "as in the line before", and neighbours of one name could be merged.
-    cruise = np.where(cruise != "", cruise, np.where(platform != "", platform, "unknown"))
-    repeated = np.zeros(len(series), bool)
-    repeated[1:] = (identifier[1:] == identifier[:-1]) & (cruise[1:] == cruise[:-1])
-    station = np.where(repeated, identifier + " (" + place + ")", identifier)
-    yield OdvColumn("Cruise", of_series(cruise))
-    yield OdvColumn("Station", of_series(np.where(identifier == "", place, station)))
+    cruises, stations = _station_names(features)
+
+    yield OdvColumn("Cruise", of_series(cruises))
+    yield OdvColumn("Station", of_series(stations))
     yield OdvColumn("Type", of_series(np.full(len(series), "*")))
     time = time_as_known if TIME_PRECISION in shown else coordinate("time")
     yield OdvColumn("yyyy-mm-ddThh:mm:ss.sss", time)
     yield OdvColumn("Longitude [degrees_east]", coordinate("longitude"))
     yield OdvColumn("Latitude [degrees_north]", coordinate("latitude"))
     yield OdvColumn("Bot. Depth [m]", of_series(table.header_column("sea_floor_depth")))
-    yield OdvColumn("file:METAVAR:INTEGER", of_series(file))
-    yield OdvColumn("series:METAVAR:INTEGER", of_series(number))
+    yield OdvColumn("file:METAVAR:INTEGER", of_series(firsts["file"]))
+    yield OdvColumn("series:METAVAR:INTEGER", of_series(firsts["series"]))
     for name, heading in _STATION_FACTS.items():
         if name in shown:
             yield OdvColumn(heading, of_series(shown[name].read(table)))
+
+
+def _station_names(features: Features) -> tuple[NDArray[np.str_], NDArray[np.str_]]:
+    """Name the cruise and the station of each series, so that ODV keeps every series apart.
+
+    A blank would mean "as in the line before", and neighbours of one name could be merged.
+    """
+    table, firsts = features.table, features.table.first_rows()
+    identifiers, platforms, cruises = (
+        features.view.columns[name].read(table) for name in ("identifier", "platform", "cruise")
+    )
+    cruises = np.where(cruises != "", cruises, np.where(platforms != "", platforms, "unknown"))
+    places = "file " + firsts["file"].astype("U10") + " series " + firsts["series"].astype("U10")
+    repeated = np.zeros(len(places), bool)
+    repeated[1:] = (identifiers[1:] == identifiers[:-1]) & (cruises[1:] == cruises[:-1])
+    stations = np.where(repeated, identifiers + " (" + places + ")", identifiers)
+    return cruises, np.where(identifiers == "", places, stations)
 
 
 def _as_known(times: NDArray[np.datetime64], precisions: NDArray[np.str_]) -> NDArray[np.str_]:

@@ -62,22 +62,22 @@ def overview(tape: Tape, *, most_series: int | None = None) -> dict[str, Any]:
             **{name: str(values[index]) for name, values in identity.items()},
             "rows": int(summary.rows[index]),
             "time_precision": str(precisions[index]) or None,
-            "damaged": bool(source.outline.damaged[index]),
+            "damaged": bool(source.damaged[index]),
             "extent": _coverage(Coverage(*(bound[index] for bound in coverages))),
         }
 
     files = []
     for file in tape.files:
-        first, stop = source.outline.first_series[file.number - 1 : file.number + 1].tolist()
-        listed = enumerate(range(first, stop)[:most_series], 1)
+        indexes = source.numbering.series_in(file.number - 1)
+        span, listed = slice(indexes.start, indexes.stop), enumerate(indexes[:most_series], 1)
         files.append(
             {
                 "file": file.number,
                 "header": plain(file.header),
                 "notes": file.notes,
-                "series_count": stop - first,
-                "rows": int(summary.rows[first:stop].sum()),
-                "extent": _coverage(summary.extents.overall(slice(first, stop))),
+                "series_count": len(indexes),
+                "rows": int(summary.rows[span].sum()),
+                "extent": _coverage(summary.extents.overall(span)),
                 "series": [series_facts(index, number) for number, index in listed],
             }
         )
@@ -93,7 +93,7 @@ def overview(tape: Tape, *, most_series: int | None = None) -> dict[str, Any]:
                 "form": volume.form,
                 "records": len(volume),
             }
-            for volume in source.stream.volumes
+            for volume in source.volumes
         ],
         "header": plain(tape.header),
         "notes": tape.notes,

@@ -18,9 +18,8 @@ from gf3tape.model.schema import Column
 from gf3tape.model.series import Reel
 from gf3tape.model.source import TapeSource
 from gf3tape.model.table import Table
-from gf3tape.records.fields import LayoutField
 from gf3tape.records.headers import HEADER, Header
-from gf3tape.runs import Indexes, Runs
+from gf3tape.runs import Indexes, Mask, Runs
 from gf3tape.sequence.entries import LOST
 from gf3tape.sources.tables.stored import KEY, VERSION
 
@@ -59,13 +58,13 @@ def _json(view: TableView, *, series: bool) -> str:
     source, chosen = view.table.source, view.table.series_indexes
     reel = Reel(source, 0)
     headings = {name: view.heading(column) for name, column in view.columns.items()}
-    file_of = source.outline.file_of[chosen]
+    file_of = source.numbering.file_index(chosen)
     by_file = Runs.of_equal(file_of)
     files = file_of[by_file.starts]
     notes = NoteRecords.of_files(source, files).read()
     columns = {
         "file": (files + 1).tolist(),
-        "header": _headers(source, source.outline.entries.records[source.outline.files[files]]),
+        "header": _headers(source, source.file_headers[files]),
         "notes": [notes.get(file, ()) for file in files.tolist()],
     }
     if series:
@@ -115,7 +114,7 @@ def _header_fields(
     source: TapeSource, records: Indexes
 ) -> Iterator[tuple[str, NDArray[np.object_], Indexes]]:
     """Give each field of some headers: its name, its distinct values, and which each header has."""
-    characters = source.stream.take(records, 0, HEADER.width)
+    characters = source.header_chars(records, 0, HEADER.width)
     varies = (characters != characters[:1]).any(axis=0)
     named = {field.name for field in fields(Header)}
     for slot in HEADER.slots:
@@ -125,15 +124,8 @@ def _header_fields(
         distinct, which = texts[:1], np.zeros(len(texts), np.intp)
         if slot.cut(varies).any():
             distinct, which = np.unique(texts, return_inverse=True)
-        values = [_field_value(slot.field, text) for text in distinct.tolist()]
+        values = [plain(slot.field.read_or_none(text)) for text in distinct.tolist()]
         yield slot.name, np.array(values, object), which
-
-
-def _field_value(field: LayoutField, text: bytes) -> Any:
-    try:
-        return plain(field.read(text.decode("latin-1")))
-    except ValueError:  # the tape's findings report it
-        return None
 
 
 def _headers(source: TapeSource, records: Indexes) -> list[dict[str, Any] | None]:
@@ -162,7 +154,7 @@ def _series_of_files(source: TapeSource, series: Indexes, files: Runs) -> list[d
         return [values[span] for span in spans]
 
     columns: dict[str, list[Any]] = {
-        "series": by_file(source.outline.series_number(series).tolist()),
+        "series": by_file(source.numbering.series_number(series).tolist()),
         "notes": by_file([notes.get(index, ()) for index in series.tolist()]),
         "header_lost": [any(lost) and lost for lost in by_file((~present).tolist())],
     }
@@ -170,12 +162,23 @@ def _series_of_files(source: TapeSource, series: Indexes, files: Runs) -> list[d
         if len(distinct) == 1 and present.all():
             columns[name] = [distinct[0]] * len(files)
             continue
-        numbers = np.full(len(series), np.nan)
-        numbers[present] = which
-        least, most = files.reduce(np.fmin, numbers), files.reduce(np.fmax, numbers)
-        choices = np.append(distinct, np.array([None]))  # the last stands for a lost header
-        values = choices[np.nan_to_num(numbers, nan=-1).astype(np.intp)]
-        columns[name] = choices[np.nan_to_num(least, nan=-1).astype(np.intp)].tolist()
-        for file in np.flatnonzero(least < most).tolist():
-            columns[name][file] = values[spans[file]].tolist()
+        columns[name] = _field_by_file(distinct, which, present, files)
     return _transposed(columns)
+
+
+def _field_by_file(
+    distinct: NDArray[np.object_], which: Indexes, present: Mask, files: Runs
+) -> list[Any]:
+    """Give for each file the one value that its series headers have, or else a list of them.
+
+    `which` says which of the `distinct` values each header has that is `present`.
+    """
+    choices, lost = np.append(distinct, np.array([None])), len(distinct)
+    chosen = np.full(len(present), lost)
+    chosen[present] = which
+    least = files.reduce(np.minimum, chosen)
+    most = files.reduce(np.maximum, np.where(present, chosen, -1))
+    by_file: list[Any] = choices[least].tolist()
+    for file in np.flatnonzero(least < most).tolist():
+        by_file[file] = choices[chosen[files.starts[file] : files.ends[file]]].tolist()
+    return by_file

@@ -91,6 +91,12 @@ class Findings(Sequence[Finding]):
         """How many there are of one severity, listed or not."""
         return sum(n for code, n in self.counts.items() if catalogue()[code].severity == severity)
 
+    def without(self, code: str) -> "Findings":
+        """Give the findings of every other code, with their counts."""
+        others = Findings(finding for finding in self if finding.code != code)
+        others.counts = Counter({other: n for other, n in self.counts.items() if other != code})
+        return others
+
     def grouped(self) -> dict[str, list[Finding]]:
         """The listed findings by code, errors first."""
         groups: dict[str, list[Finding]] = {}

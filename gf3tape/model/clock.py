@@ -1,6 +1,6 @@
 """Which columns of a layout give the time of its rows (tables 7B and 7C)."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -120,13 +120,20 @@ class Clock:
         """Split the values of the columns into the parts of a time."""
         given: dict[Part, Floats] = {}
         for name in (name for name in PARTS if name in self.parts):
-            rest = values[self.parts[name]]
-            for remaining, part in zip(range(len(PARTS[name]))[::-1], PARTS[name], strict=True):
-                weight = 100**remaining
-                piece = np.floor(rest / weight) if remaining else rest
-                rest = rest - piece * weight if remaining else rest
+            for part, piece in _split_digits(values[self.parts[name]], PARTS[name]):
                 given.setdefault(part, piece)
         return TimeParts(given, values[self.parts["DAYS"]] if "DAYS" in self.parts else None)
+
+
+def _split_digits(packed: Floats, parts: Sequence[Part]) -> Iterator[tuple[Part, Floats]]:
+    """Split numbers such as HHMMSS, two digits to a part. The last part keeps any fraction."""
+    for place, part in enumerate(parts[:-1]):
+        weight = 100 ** (len(parts) - 1 - place)
+        piece = np.floor(packed / weight)
+        packed = packed - piece * weight
+        yield part, piece
+    if parts:
+        yield parts[-1], packed
 
 
 def _elapsed_suffices(choices: Iterable[Named], elapsed: Named) -> bool:

@@ -8,8 +8,8 @@ from gf3tape.model.table import Table
 from gf3tape.model.tape import Tape
 from gf3tape.model.titles import disputed_units, with_doubt
 
-ROWS = 10
-NOTES = 100
+_MOST_ROWS = 10
+_MOST_NOTES = 100
 
 
 def tape_html(tape: Tape) -> str:
@@ -18,7 +18,7 @@ def tape_html(tape: Tape) -> str:
         return _block(tape)
     files = [
         (file.number, file.header.identifier if file.header else "(lost)", len(file.series))
-        for file in tape.files[:ROWS]
+        for file in tape.files[:_MOST_ROWS]
     ]
     findings = tape.source.findings.counts  # those so far: showing a tape decodes nothing
     return _block(
@@ -32,6 +32,7 @@ def tape_html(tape: Tape) -> str:
 
 
 def series_html(series: Series) -> str:
+    """Show a series' header, notes and first rows."""
     if series.cycles.source.stream.closed:
         return _block(series)
     return _block(
@@ -43,12 +44,13 @@ def series_html(series: Series) -> str:
 
 
 def table_html(table: Table) -> str:
+    """Show a table's first rows or, once its tape is closed, its parameters."""
     return _block(table, _parameters(table) if table.source.stream.closed else _first_rows(table))
 
 
 def _first_rows(table: Table) -> str:
-    head = Table(table.source, table.row_records.take(slice(ROWS)), table.columns)
-    columns = [["" if v != v else v for v in values[:ROWS]] for values in head.values()]
+    head = Table(table.source, table.row_records.take(slice(_MOST_ROWS)), table.columns)
+    columns = [["" if v != v else v for v in values[:_MOST_ROWS]] for values in head.values()]
     units = _units(table)
     headings = [f"{name} [{units[name]}]" if units.get(name) else name for name in table]
     return _grid(headings, list(zip(*columns, strict=True)), table.rows)
@@ -74,7 +76,7 @@ def _facts(header: object, *names: str) -> str:
 
 
 def _notes(lines: Sequence[str]) -> str:
-    shown = [*lines[:NOTES], "..."] if len(lines) > NOTES else lines
+    shown = [*lines[:_MOST_NOTES], "..."] if len(lines) > _MOST_NOTES else lines
     text = _text("\n".join(shown))
     return f"<details><summary>Notes</summary><pre>{text}</pre></details>" if lines else ""
 

@@ -22,9 +22,6 @@ PARTS_OF = {
 }
 """The parameters from which each coordinate of a row is worked out."""
 
-FLAGS_OF = {"time": ("QTIM", "GGQF"), "latitude": ("QPOS", "GGQF"), "longitude": ("QPOS", "GGQF")}
-"""The flags that are about each coordinate as a whole."""
-
 _RECORD_KEEPING = ("CCCC", "PAIR", "CHAN")  # how the cycles lie in their records
 
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from gf3tape.model.source import TapeSource
-from gf3tape.records.headers import FILE, NOTE
+from gf3tape.records.headers import END, FILE, NOTE, TAPE
 from gf3tape.records.layout import RECORD
 from gf3tape.records.notes import TEXT_START, read_notes
 from gf3tape.runs import Indexes, Runs, distinct_values
@@ -68,3 +68,38 @@ class NoteRecords:
                 records = np.frombuffer(characters, f"S{RECORD}")
                 says[some] = np.strings.find(records, text.encode()) >= 0
         return distinct_values(self._owners[says])
+
+
+class NoteAllowance:
+    """Hands out plain language until a page has had its share, and counts the rest.
+
+    Each method gives the lines to show, and how many of their records are left off.
+    """
+
+    def __init__(self, source: TapeSource, records: int, records_each: int) -> None:
+        self._source, self._outline = source, source.outline
+        self._room, self._most = records, records_each
+        entries = source.outline.entries
+        self.left_off = int(np.count_nonzero(entries.among(NOTE) & (entries.records != LOST)))
+
+    def of_reel(self, index: int) -> tuple[tuple[str, ...], int]:
+        return self._under(self._outline.reels[index])
+
+    def of_file(self, index: int) -> tuple[tuple[str, ...], int]:
+        return self._under(self._outline.files[index])
+
+    def of_series(self, index: int) -> tuple[tuple[str, ...], int]:
+        return self._under(self._outline.series[index])
+
+    def of_reel_end(self, index: int) -> tuple[tuple[str, ...], int]:
+        entry = self._source.end_entries[index]
+        return ((), 0) if entry == LOST else self._under(entry)
+
+    def _under(self, header: int) -> tuple[tuple[str, ...], int]:
+        heading = self._outline.owned(header, TAPE, FILE, END)
+        notes = self._outline.owned(header, NOTE)
+        shown = notes[: min(self._room, self._most)]
+        self._room -= len(shown)
+        self.left_off -= len(shown)
+        lines = read_notes(map(self._source.stream.record, [*heading, *shown]))
+        return lines, len(notes) - len(shown)

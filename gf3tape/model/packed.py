@@ -1,7 +1,6 @@
 """Which series of a tape were packed from a legacy format, as their data files' notes say."""
 
 from collections.abc import Iterator
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -13,8 +12,6 @@ from gf3tape.records.remarks import FORMAT_TITLE, NAME_TITLE, SECOND_VERSION, re
 from gf3tape.runs import Mask
 
 _FORMAT_NOTE, _VERSION_NOTE = f"{FORMAT_TITLE}: (", f"{SECOND_VERSION[0]}: ("
-
-_known: "WeakKeyDictionary[TapeSource, PackedSeries]" = WeakKeyDictionary()
 
 
 class PackedSeries:
@@ -42,9 +39,7 @@ class PackedSeries:
     @classmethod
     def of(cls, source: TapeSource) -> "PackedSeries":
         """Find the packed series of an open tape, whose notes are searched only once."""
-        if source not in _known:
-            _known[source] = cls(source)
-        return _known[source]
+        return source.shared(cls)
 
     def __iter__(self) -> Iterator[tuple[PackedCodes, Mask]]:
         """Give the codes of each format, with a mask of the tape's series that are in it."""

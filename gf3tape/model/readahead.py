@@ -23,6 +23,7 @@ _MOST_SERIES = 1024
 _MOST_RECORDS = 1024
 _MOST_ROWS = 1 << 17
 _GROWTH = 4
+_NO_LAYOUT = -1  # for a series with no rows
 _STRIDE = 64  # a caller who skips fewer series than this is still going through them
 
 
@@ -104,7 +105,7 @@ class _Block:
         indexes = np.arange(first, self.series.stop)
         # A series' first layout gives the names, so that they are those of its table.
         starts = Runs.of_equal(self.row_records.series).starts
-        layouts = np.full(len(indexes), -1)
+        layouts = np.full(len(indexes), _NO_LAYOUT)
         layouts[self.row_records.series[starts] - first] = self.row_records.schemas[starts]
         kinds = np.column_stack([source.header_areas[indexes], layouts])
         constants: list[dict[str, Any]] = [{} for _ in indexes]
@@ -132,12 +133,14 @@ class _Block:
 
 
 def _decode_constants(source: TapeSource, series: Indexes, layout: int) -> Arrays:
-    """Decode the constants of series with one header definition, and this layout or -1."""
+    """Decode the constants of series with one header definition, and one layout."""
     area = source.header_area(series[0])
     if area is None:
         return {}
-    named = layout >= 0
-    schema = source.schemas[layout] if named else source.namer.schema(None, area, has_cycles=False)
+    if layout == _NO_LAYOUT:
+        schema = source.namer.schema(None, area, has_cycles=False)
+    else:
+        schema = source.schemas[layout]
     level = Level.RECORD if schema.area is area else Level.SERIES
     one_row = np.ones(len(series), np.intp)
     headers = RowRecords(source.headers[series], series, one_row * layout, one_row)

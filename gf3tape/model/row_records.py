@@ -34,34 +34,45 @@ def list_row_records(
 ) -> tuple[RowRecords, list[Schema]]:
     """List the records that give rows, and their layouts in the order of first use."""
     areas = outline.definitions.areas
-    series, area = outline.series_of[outline.data], outline.definitions.in_force[outline.data]
-    has_cycles = outline.counts > 0
-    is_cycle_record = outline.entries.kinds[outline.data] == CYCLES
-    is_first_header = outline.data == outline.series[series]
-    # The last item serves for NO_AREA.
+    # By the index of an area. The last item serves for NO_AREA.
     has_header_parameters = np.array(
-        [bool(a.definition.header_parameters) for a in areas] + [False]
+        [bool(area.definition.header_parameters) for area in areas] + [False]
     )
+    gives_rows = _gives_rows(outline, has_header_parameters)
+    entries, counts = outline.data[gives_rows], outline.counts[gives_rows]
+    series, own_area = outline.series_of[entries], outline.definitions.in_force[entries]
 
-    # Header parameters with no cycles to be repeated on still make one row.
-    gives_rows = has_cycles | (is_cycle_record & has_header_parameters[area])
-    only_header = ~outline.damaged
-    only_header[series[gives_rows]] = False
-    gives_rows |= is_first_header & only_header[series] & has_header_parameters[area]
-
-    constants = header_areas[series]
-    constants = np.where(is_cycle_record & has_header_parameters[constants], constants, NO_AREA)
-    layout = ((constants + 1) * len(areas) + area) * 2 + has_cycles
-    _, firsts, layout_of = np.unique(layout[gives_rows], return_index=True, return_inverse=True)
+    # A layout is a record's own area, the series constants that go with it, and any cycles.
+    is_cycle_record = outline.entries.kinds[entries] == CYCLES
+    has_constants = is_cycle_record & has_header_parameters[header_areas[series]]
+    constants, has_cycles = np.where(has_constants, header_areas[series], NO_AREA), counts > 0
+    layout_keys = ((constants + 1) * len(areas) + own_area) * 2 + has_cycles
+    _, firsts, key_of_record = np.unique(layout_keys, return_index=True, return_inverse=True)
     schemas = [
         namer.schema(
-            None if constants[first] == NO_AREA else areas[constants[first]],
-            areas[area[first]],
+            areas[constants[first]] if has_constants[first] else None,
+            areas[own_area[first]],
             has_cycles=bool(has_cycles[first]),
         )
-        for first in np.flatnonzero(gives_rows)[np.sort(firsts)]
+        for first in np.sort(firsts)
     ]
-    rank = np.argsort(np.argsort(firsts))
-    records = outline.entries.records[outline.data[gives_rows]]
-    rows = np.maximum(outline.counts[gives_rows], 1)
-    return RowRecords(records, series[gives_rows], rank[layout_of], rows), schemas
+    schema_of_key = np.argsort(np.argsort(firsts))
+    records, rows = outline.entries.records[entries], np.maximum(counts, 1)
+    return RowRecords(records, series, schema_of_key[key_of_record], rows), schemas
+
+
+def _gives_rows(outline: Outline, has_header_parameters: Mask) -> Mask:
+    """Tell which of the records that can be decoded give rows.
+
+    Header parameters with no cycles to be repeated on still make one row: those of a cycle
+    record, and those of a whole series that has no other row.
+    """
+    entries = outline.data
+    series = outline.series_of[entries]
+    has_parameters = has_header_parameters[outline.definitions.in_force[entries]]
+    is_cycle_record = outline.entries.kinds[entries] == CYCLES
+    gives_rows = (outline.counts > 0) | (is_cycle_record & has_parameters)
+    has_only_header = ~outline.damaged
+    has_only_header[series[gives_rows]] = False
+    opens_series = entries == outline.series[series]
+    return np.asarray(gives_rows | (opens_series & has_only_header[series] & has_parameters))

@@ -21,6 +21,9 @@ Arrays = dict[str, NDArray[Any]]
 
 KEYS = ("file", "series")
 COORDINATES = ("time", "latitude", "longitude")
+FLAGS_OF = {"time": ("QTIM", "GGQF"), "latitude": ("QPOS", "GGQF"), "longitude": ("QPOS", "GGQF")}
+"""The flags that are about each coordinate as a whole."""
+
 POSITION_UNITS = {"latitude": "degrees_north", "longitude": "degrees_east"}
 IDENTITY = {"identifier": "identifier", "platform": "platform.name", "cruise": "platform.cruise"}
 """The columns that exports add to tell series apart, and the header fields that they show."""

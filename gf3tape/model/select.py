@@ -4,47 +4,23 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gf3tape.model.schema import Column, Schema, is_qualifier
+from gf3tape.model.numbering import Ordinals
+from gf3tape.model.schema import FLAGS_OF, Column, Schema, is_qualifier
 from gf3tape.model.source import TapeSource
 from gf3tape.model.table import Table, columns_of
-from gf3tape.runs import Mask
-from gf3tape.sequence.outline import Outline
 from tapeimg.errors import UsageError
 
-Ordinals = int | Iterable[int] | None
 Names = str | Iterable[str] | None
 
-_COORDINATE_FLAGS = ("QPOS", "QTIM", "GGQF")
-
-
-def chosen_series(outline: Outline, files: Ordinals = None, series: Ordinals = None) -> Mask:
-    """Tell which series are meant. Numbers count from 1; series, within each file."""
-    chosen = np.ones(len(outline.series), bool)
-    if files is not None:
-        chosen &= np.isin(outline.file_of + 1, _checked("file", files, len(outline.files)))
-    if series is not None:
-        numbers = outline.series_number(np.arange(len(chosen)))
-        chosen &= np.isin(numbers, _checked("series", series, numbers[chosen].max(initial=0)))
-    return chosen
-
-
-def _checked(what: str, numbers: int | Iterable[int], last: int) -> list[int]:
-    checked = []
-    for number in numbers if isinstance(numbers, Iterable) else [numbers]:
-        if not 1 <= number <= last:
-            span = f"they are numbered 1 to {last}" if last else "there are none"
-            raise UsageError(f"There is no {what} {number}: {span}.")
-        checked.append(number)
-    return checked
+_COORDINATE_FLAGS = {flag for flags in FLAGS_OF.values() for flag in flags}
 
 
 def select(source: TapeSource, files: Ordinals, series: Ordinals, parameters: Names) -> Table:
     """Make a table of the chosen rows. With `parameters`, keep the layouts that have one."""
     row_records = source.row_records
     if files is not None or series is not None:
-        row_records = row_records.take(
-            chosen_series(source.outline, files, series)[row_records.series]
-        )
+        chosen = source.numbering.chosen(files, series)
+        row_records = row_records.take(chosen[row_records.series])
     if parameters is None:
         return Table(source, row_records)
     wanted = [parameters] if isinstance(parameters, str) else parameters

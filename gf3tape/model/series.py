@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from typing import TypeVar, overload
 
-import numpy as np
-
 from gf3tape.model.readahead import ReadAhead
 from gf3tape.model.row_records import RowRecords
 from gf3tape.model.schema import Arrays, Types
@@ -14,7 +12,6 @@ from gf3tape.model.table import Table, Tabular, view
 from gf3tape.records.definition import Definition
 from gf3tape.records.headers import (
     CYCLES,
-    END,
     END_OF_TAPE,
     HEADER,
     TAPE_HEADER,
@@ -74,11 +71,8 @@ class Reel(_Headed):
     """One reel of a tape, which is a complete GF3 tape itself."""
 
     def __init__(self, source: TapeSource, index: int) -> None:
-        outline = source.outline
-        super().__init__(source, outline.reels[index])
-        stop = outline.reels[index + 1] if index + 1 < len(outline.reels) else None
-        ends = np.flatnonzero(outline.entries.kinds[self._entry : stop] == END)
-        self._end = self._entry + ends[0] if len(ends) else None
+        super().__init__(source, source.outline.reels[index])
+        self._index = index
 
     @cached_property
     def header(self) -> TapeHeader | None:
@@ -87,13 +81,15 @@ class Reel(_Headed):
     @cached_property
     def next_reel(self) -> str:
         """The name of the reel on which the data goes on, or ""."""
-        end = None if self._end is None else self._parse(END_OF_TAPE, self._end)
+        entry = self._source.end_entries[self._index]
+        end = None if entry == LOST else self._parse(END_OF_TAPE, entry)
         return end.next_reel if end else ""
 
     @cached_property
     def end_notes(self) -> tuple[str, ...]:
         """The plain language in the end-of-tape record."""
-        return () if self._end is None else read_notes(self._source.outline.text_records(self._end))
+        entry = self._source.end_entries[self._index]
+        return () if entry == LOST else read_notes(self._source.outline.text_records(entry))
 
     def __repr__(self) -> str:
         return f"<Reel {self.header.name if self.header else 'with no header'}>"
@@ -105,7 +101,7 @@ class DataFile(_Headed):
     def __init__(self, source: TapeSource, index: int) -> None:
         super().__init__(source, source.outline.files[index])
         self.number = index + 1
-        indexes = range(*source.outline.first_series[index : index + 2])
+        indexes = source.numbering.series_in(index)
         self.series: Sequence[Series] = Lazy(partial(Series, source), indexes)
 
     @cached_property
@@ -126,11 +122,11 @@ class Series(_Headed, Tabular):
 
     @property
     def file(self) -> int:
-        return int(self._source.outline.file_of[self.index]) + 1
+        return int(self._source.numbering.file_number(self.index))
 
     @property
     def number(self) -> int:
-        return int(self._source.outline.series_number(self.index))
+        return int(self._source.numbering.series_number(self.index))
 
     @cached_property
     def header(self) -> Header | None:
@@ -140,7 +136,7 @@ class Series(_Headed, Tabular):
     @property
     def damaged(self) -> bool:
         """Whether some of its records are known to be lost or unusable."""
-        return bool(self._source.outline.damaged[self.index])
+        return bool(self._source.damaged[self.index])
 
     @cached_property
     def constants(self) -> Mapping[str, float | str]:

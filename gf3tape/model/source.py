@@ -8,12 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gf3tape.findings import DataError, Finding, warn
+from gf3tape.framing import Volume
+from gf3tape.model.extents import Bounds
+from gf3tape.model.numbering import Numbering
+from gf3tape.model.positions import wrap_longitude
 from gf3tape.model.row_records import RowRecords, list_row_records
 from gf3tape.model.schema import Namer
 from gf3tape.model.times import HeaderTimes, Times
 from gf3tape.records.area import Area
 from gf3tape.records.fields import BLANK, Chars, When
-from gf3tape.records.headers import CYCLES, HEADER, LIMITS, SERIES
+from gf3tape.records.headers import CYCLES, END, ENDS, HEADER, LIMITS, SERIES
 from gf3tape.records.layout import Layout
 from gf3tape.runs import Indexes, Mask
 from gf3tape.sequence.definitions import NO_AREA
@@ -46,7 +50,8 @@ class HeaderCoordinates(NamedTuple):
 class TapeSource:
     """What an open tape's rows are decoded from, and where the findings about them go.
 
-    `headers` and `header_areas` have the record and the user area of each series' header.
+    `headers` and `header_areas` have the record and the user area of each series' header, and
+    `damaged` tells which series are known to lack some records. A header that is lost is LOST.
     """
 
     def __init__(
@@ -55,6 +60,7 @@ class TapeSource:
         self.inputs = inputs
         self.outline, self.stream, self.findings = outline, outline.stream, outline.findings
         self.errors, self.blank_is_zero = errors, blank_is_zero
+        self.numbering, self.damaged = Numbering(outline), outline.damaged
         self.headers = outline.entries.records[outline.series]
         self.header_areas = outline.definitions.in_force[outline.series]
         self.header_areas[self.headers == LOST] = NO_AREA
@@ -71,6 +77,41 @@ class TapeSource:
             self._shared.setdefault(make, make(self))  # threads that race get the same one
         found: T = self._shared[make]
         return found
+
+    @property
+    def volumes(self) -> tuple[Volume, ...]:
+        """The inputs that the tape was read from, in order."""
+        return self.stream.volumes
+
+    @property
+    def is_legacy(self) -> bool:
+        """Whether the inputs are all legacy files, and so no GF3 tape."""
+        return all(volume.legacy for volume in self.volumes)
+
+    @property
+    def tape_headers(self) -> Indexes:
+        """The record of each reel's header."""
+        return np.asarray(self.outline.entries.records[self.outline.reels])
+
+    @property
+    def file_headers(self) -> Indexes:
+        """The record of each data file's header."""
+        return np.asarray(self.outline.entries.records[self.outline.files])
+
+    @cached_property
+    def end_entries(self) -> Indexes:
+        """The entry of each reel's first end-of-tape record, or LOST if it has none."""
+        outline = self.outline
+        ends = np.full(len(outline.reels), LOST)
+        last_to_first = np.flatnonzero(outline.entries.kinds == END)[::-1]
+        ends[np.searchsorted(outline.reels, last_to_first) - 1] = last_to_first
+        return ends
+
+    @property
+    def end_records(self) -> Indexes:
+        """The same end-of-tape records, by their number in the stream."""
+        ends = self.end_entries
+        return np.where(ends == LOST, LOST, self.outline.entries.records[ends])
 
     def check_open(self) -> None:
         """Raise the error for reading a closed tape, if this one is closed."""
@@ -128,6 +169,17 @@ class TapeSource:
         times = HeaderTimes(*self._header_time("start"), *self._header_time("end"))
         return HeaderCoordinates(times, latitude, longitude)
 
+    @property
+    def header_box(self) -> tuple[Bounds, Bounds]:
+        """The latitudes and longitudes between the two corners in every series header."""
+        latitudes = np.array([self.header_column(f"latitude_{end}") for end in ("from", "to")])
+        longitudes = np.array([self.header_column(f"longitude_{end}") for end in ("from", "to")])
+        # From one end of a track to the other is taken to be the shorter way round.
+        eastward_span = (longitudes[1] - longitudes[0]) % 360
+        westward = (self.header_column("corners") == ENDS) & (eastward_span > 180)
+        west, east = wrap_longitude(np.where(westward, longitudes[::-1], longitudes))
+        return Bounds(*np.sort(latitudes, axis=0)), Bounds(west, east)
+
     def _header_time(self, field: str) -> tuple[Times, Indexes]:
         """Read a time in every series header, and count the parts of it that are given."""
         slot = HEADER.slot(field)
@@ -137,10 +189,9 @@ class TapeSource:
 
     def mark_read(self, row_records: RowRecords) -> None:
         """Note that every value in these rows has been tried. A record may have more rows."""
-        whole = (
-            row_records.rows
-            == self.row_records.rows[self.row_records.records.searchsorted(row_records.records)]
-        )
+        everything = self.row_records
+        all_rows = everything.rows[everything.records.searchsorted(row_records.records)]
+        whole = row_records.rows == all_rows
         self.unread[row_records.records[whole]] = False
 
     def after_loss(self, row_records: RowRecords) -> Mask:

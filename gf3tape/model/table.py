@@ -141,8 +141,8 @@ class Table(Tabular, Mapping[str, NDArray[Any]]):
         wanted = {name: dtypes[name] for name in names if name not in loaded}
         if "file" in wanted:
             series, runs = self._series_and_runs
-            outline = self.source.outline
-            numbers = outline.file_of[series] + 1, outline.series_number(series)
+            numbering = self.source.numbering
+            numbers = numbering.file_number(series), numbering.series_number(series)
             for name, by_series in zip(KEYS, numbers, strict=True):
                 loaded[name] = runs.spread(by_series.astype(wanted.pop(name)))
         if wanted:

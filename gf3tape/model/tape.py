@@ -7,7 +7,8 @@ from typing import Self
 import numpy as np
 
 from gf3tape.findings import Findings
-from gf3tape.model.select import Names, Ordinals, select
+from gf3tape.model.numbering import Ordinals
+from gf3tape.model.select import Names, select
 from gf3tape.model.series import DataFile, Lazy, Reel, Series
 from gf3tape.model.source import TapeSource
 from gf3tape.model.table import Table, Tabular, view
@@ -47,11 +48,10 @@ class Tape(Tabular):
 
     def _scan(self) -> None:
         """Read every header field and value that is not yet read, for their findings."""
-        source, outline = self.source, self.source.outline
-        records = outline.entries.records
+        source = self.source
         for layout, headers in (
-            (TAPE_HEADER, records[outline.reels]),
-            (HEADER, records[np.sort(np.append(outline.files, outline.series))]),
+            (TAPE_HEADER, source.tape_headers),
+            (HEADER, np.sort(np.append(source.file_headers, source.headers))),
         ):
             for name, _, field in layout.slots:
                 if isinstance(field, Angle | Integer | When) and name != "cycles":
@@ -99,6 +99,6 @@ class Tape(Tabular):
         self.close()
 
     def __repr__(self) -> str:
-        name = self.source.stream.volumes[0].name
+        name = self.source.volumes[0].name
         state = "closed" if self.closed else f"{len(self.files)} files, {len(self.series)} series"
         return f"<Tape {name}: {state}>"

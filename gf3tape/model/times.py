@@ -179,6 +179,12 @@ class HeaderTimes(NamedTuple):
         return type(self)(*(array[series] for array in self))  # type: ignore[arg-type]
 
 
+def parts_meant(times: Times, parts_given: Indexes) -> Indexes:
+    """Count the parts of each header time that say something. Zero seconds are often a filling."""
+    is_filled = (parts_given == len(Part)) & (times.astype("M8[m]") == times)
+    return np.asarray(parts_given - is_filled)
+
+
 def last_instant(times: Times, parts_given: Indexes) -> Times:
     """Give the last microsecond of the year, day or second that each header time stands for."""
     last = times.copy()

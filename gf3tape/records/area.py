@@ -7,6 +7,8 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from gf3tape.fortran import FieldSpec, FormatError, Group, parse_format
 from gf3tape.fortran.format import Format
 from gf3tape.records.definition import (
@@ -19,6 +21,7 @@ from gf3tape.records.definition import (
 )
 from gf3tape.records.headers import AREA_START, CYCLE_DEFINITION, CYCLES, HEADER_DEFINITION, SERIES
 from gf3tape.records.layout import LINE, RECORD
+from gf3tape.runs import Indexes
 from tapeimg.charset import BAD_PARITY
 from tapeimg.words import counted
 
@@ -60,6 +63,16 @@ class Area:
             if parameter.is_standard("CCCC")
         ]
 
+    @property
+    def ends(self) -> Indexes:
+        """Where in the record the last value stops, for each count of cycles from 0."""
+        ends = np.full(self.cycles.capacity + 1, self.start)
+        if self.once.fields:
+            ends[:] = self.start + self.once.offsets[0, -1] + self.once.fields[-1].width
+        if self.cycles.fields:
+            ends[1:] = self.start + self.cycles.offsets[:, -1] + self.cycles.fields[-1].width
+        return ends
+
     def cycle_texts(self, record: bytes, count: int) -> list[bytes]:
         """Cut the characters of each of a record's first cycles out of it."""
         if not self.cycles.fields:
@@ -70,6 +83,8 @@ class Area:
 
 
 class Compiled(NamedTuple):
+    """The area of a definition, or None if it is unusable, and all that is wrong with it."""
+
     area: Area | None
     problems: tuple[Problem, ...]
 

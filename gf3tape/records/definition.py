@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import Any
 
 from gf3tape.codes import describe
-from gf3tape.codes.parameters import has_standard_units
+from gf3tape.codes.parameters import has_standard_units, is_user_defined
 from gf3tape.codes.units import disputed_units
 from gf3tape.records.fields import Fixed, Integer, LayoutField, Real, Size, Text
 from gf3tape.records.headers import blanks
@@ -45,7 +45,8 @@ class Parameter:
         need not hold for a user's units.
         """
         info = describe(self.code)
-        if info.key in "64" and (basis := _BASIS_OF_UNITS.search(info.name or "")):
+        basis = _BASIS_OF_UNITS.search(info.name or "")
+        if basis and not has_standard_units(self.code):
             return self.label or basis.string[: basis.start()]
         return info.name or self.label
 
@@ -65,7 +66,7 @@ class Parameter:
 
     def is_standard(self, identifier: str) -> bool:
         """Whether this is the table's `identifier`, and no user's parameter of the same name."""
-        return self.code[:4] == identifier and self.code[4:5] != "2"
+        return self.code[:4] == identifier and not is_user_defined(self.code)
 
 
 @dataclass(frozen=True)

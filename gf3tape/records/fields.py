@@ -143,6 +143,8 @@ class Fixed(LayoutField):
 
 
 class Integer(LayoutField):
+    """A right-justified whole number."""
+
     expects = "a whole number"
 
     def _value(self, text: str) -> Any:

@@ -42,9 +42,11 @@ MAY_FOLLOW = {
 
 TEST_RECORD = b"A" * RECORD  # GF3 4.2
 VERSION = "GF3.2"
+UNKNOWN_TEXT = "UNKNOWN"  # what we write in a text field that must not be blank
 
 
 def blanks(width: int) -> Fixed:
+    """Declare some bytes that the standard leaves unassigned."""
     return Fixed(" " * width)
 
 

@@ -66,7 +66,7 @@ def _describe(tape: Tape) -> Manifest:
         | {"rows": rows, "parameters": {name: _hex(total) for name, total in sums[n].items()}}
         for n, rows in enumerate(meaning.rows.sizes.tolist())
     ]
-    reels, ends, firsts = meaning.reels, meaning.ends, tape.source.outline.first_series
+    reels, ends, firsts = meaning.reels, meaning.ends, tape.source.numbering.files.edges
     return {
         "format": FORMAT,
         "version": VERSION,

@@ -1,20 +1,21 @@
 """What a tape means, with its storage left out: digests of its headers, notes and values."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gf3tape.codes import describe
+from gf3tape.codes.parameters import is_wholly_standard
 from gf3tape.model.clock import PARTS
+from gf3tape.model.notes import NoteRecords
 from gf3tape.model.schema import Column, Namer, Schema
 from gf3tape.model.source import TapeSource
 from gf3tape.model.tape import Tape
 from gf3tape.records.fields import NINE, Chars, LayoutField, When, as_text
-from gf3tape.records.headers import END, END_OF_TAPE, HEADER, NOTE, SERIES, TAPE_HEADER
+from gf3tape.records.headers import END_OF_TAPE, HEADER, TAPE_HEADER
 from gf3tape.records.layout import Layout
-from gf3tape.records.notes import read_notes
 from gf3tape.regression.digests import (
     Words,
     as_words,
@@ -27,7 +28,6 @@ from gf3tape.regression.digests import (
 from gf3tape.regression.pairing import Fingerprints, TapeFingerprints
 from gf3tape.runs import Indexes, Runs
 from gf3tape.sequence.entries import LOST
-from gf3tape.sequence.outline import Outline
 
 CREATION_DATES = ("created", "written", "first_written")
 # Fields that only frame the rest. When one is wrong, that shows as a finding.
@@ -51,7 +51,7 @@ class ColumnMeaning(NamedTuple):
     def of(cls, column: Column) -> "ColumnMeaning":
         parameter = column.parameter
         # Where the code tables say it all, the label only repeats them.
-        standard = parameter.code[4:5] == "7" and describe(parameter.code).known
+        standard = is_wholly_standard(parameter.code) and describe(parameter.code).known
         target = f"{parameter.attribute_of}_{parameter.attribute_discriminator or ''}".strip("_")
         return cls(
             column.name,
@@ -84,35 +84,32 @@ class ColumnMeaning(NamedTuple):
 class HeaderDigests:
     """The digests of the headers of one kind, and of their notes.
 
-    `entries` is `LOST` where there is none.
+    `records` is LOST where there is no header. `lines` has the notes of those that have any.
     """
 
     def __init__(
-        self, source: TapeSource, layout: Layout[Any], entries: Indexes, ignored: Collection[str]
+        self,
+        source: TapeSource,
+        layout: Layout[Any],
+        records: Indexes,
+        lines: Mapping[int, tuple[str, ...]],
+        ignored: Collection[str],
     ) -> None:
-        outline = source.outline
         self.slots = [s for s in layout.slots if s.name not in ("", *_FRAME, *ignored)]
-        records = np.where(entries == LOST, LOST, outline.entries.records[entries])
-        self._chars = source.header_chars(records, 0, layout.width)
+        self._chars, self._lines = source.header_chars(records, 0, layout.width), lines
         self.fields = {s.name: _field_words(s.field, s.cut(self._chars)) for s in self.slots}
         self.words = np.column_stack(list(self.fields.values()))
         self.header = of_rows(self.words)
-
-        kinds = outline.entries.kinds
-        # Only a series header has no lines of notes within it.
-        noted = np.isin(entries, outline.owners[kinds == NOTE]) | (kinds[entries] != SERIES)
-        self._source, self._entries = source, np.where(noted, entries, LOST)
-        self.notes = np.zeros(len(entries), np.uint64)
-        for index in np.flatnonzero(noted).tolist():
-            self.notes[index] = of_text("\n".join(self.lines(index)))
+        self.notes = np.zeros(len(records), np.uint64)
+        for index, notes in lines.items():
+            self.notes[index] = of_text("\n".join(notes))
 
     def __len__(self) -> int:
         return len(self.words)
 
     def lines(self, index: int) -> tuple[str, ...]:
-        """Read the notes of one header."""
-        entry = self._entries[index]
-        return () if entry == LOST else read_notes(self._source.outline.text_records(entry))
+        """Give the notes of one header."""
+        return self._lines.get(index, ())
 
     def value(self, index: int, name: str) -> Any:
         """Read a field as JSON can hold it. One that cannot be read is given as it stands."""
@@ -153,13 +150,16 @@ class TapeMeaning:
     """The digests of a tape's headers, notes and values, from one pass over it."""
 
     def __init__(self, tape: Tape, ignored: Collection[str] = ()) -> None:
-        source, outline = tape.source, tape.source.outline
-        self._outline, self._table = outline, tape.table()
-        self.reels = HeaderDigests(source, TAPE_HEADER, outline.reels, ignored)
-        self.ends = HeaderDigests(source, END_OF_TAPE, _first_ends(outline), ignored)
-        self.files = HeaderDigests(source, HEADER, outline.files, ignored)
-        self.series = HeaderDigests(source, HEADER, outline.series, ignored)
-
+        source = tape.source
+        self._numbering, self._table = source.numbering, tape.table()
+        reel_notes = dict(enumerate(reel.notes for reel in tape.reels))
+        end_notes = dict(enumerate(reel.end_notes for reel in tape.reels))
+        file_notes = NoteRecords.of_files(source, np.arange(len(tape.files))).read()
+        series_notes = NoteRecords.of_series(source, np.arange(len(tape.series))).read()
+        self.reels = HeaderDigests(source, TAPE_HEADER, source.tape_headers, reel_notes, ignored)
+        self.ends = HeaderDigests(source, END_OF_TAPE, source.end_records, end_notes, ignored)
+        self.files = HeaderDigests(source, HEADER, source.file_headers, file_notes, ignored)
+        self.series = HeaderDigests(source, HEADER, source.headers, series_notes, ignored)
         self.rows = Runs(self._table.rows_by_series)  # a run for each series
         self._columns = {id(schema): _meanings(schema) for schema in self._table.schemas}
         self.meanings = sorted({m for columns in self._columns.values() for m in columns})
@@ -174,7 +174,7 @@ class TapeMeaning:
         self.fingerprints = TapeFingerprints(
             files=self.files.fingerprints(np.zeros(len(self.files), np.uint64)),
             series=self.series.fingerprints(self.data),
-            series_of_files=Runs(np.diff(outline.first_series)),
+            series_of_files=source.numbering.files,
             lost=(source.headers == LOST) & (self.rows.sizes == 0),
         )
 
@@ -233,18 +233,10 @@ class TapeMeaning:
     def place(self, series: int) -> dict[str, Any]:
         """Say where a series is, in the fields of a `Difference`."""
         return {
-            "file": int(self._outline.file_of[series]) + 1,
-            "series": int(self._outline.series_number(series)),
+            "file": int(self._numbering.file_number(series)),
+            "series": int(self._numbering.series_number(series)),
             "identifier": self.series.value(series, "identifier"),
         }
-
-
-def _first_ends(outline: Outline) -> Indexes:
-    """Find the entry of each reel's first end-of-tape record, or `LOST` if it has none."""
-    ends = np.full(len(outline.reels), LOST)
-    last_to_first = np.flatnonzero(outline.entries.kinds == END)[::-1]
-    ends[np.searchsorted(outline.reels, last_to_first) - 1] = last_to_first
-    return ends
 
 
 def _meanings(schema: Schema) -> dict[ColumnMeaning, Column]:

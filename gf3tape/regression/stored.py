@@ -19,26 +19,12 @@ from gf3tape.regression.digests import of_rows
 from gf3tape.runs import Indexes
 from gf3tape.sequence.stream import CHUNK
 from tapeimg.errors import InputChangedError, UsageError
-from tapeimg.image import Source
 from tapeimg.index import Bytes
-from tapeimg.inputs import real_file
-from tapeimg.source import load
+from tapeimg.source import can_be_read_again, load, rereadable
 
 _READABLE = {"time-impossible", "position-impossible"}  # errors that hide no value
 _STRIDE = 1 << 20  # bytes
 _BYTES_SHOWN = 8
-
-
-def _can_be_read_again(source: Source) -> bool:
-    """Whether it is a file or bytes, and not a pipe or a stream."""
-    if isinstance(source, str | os.PathLike):
-        return real_file(source).is_file()
-    return not hasattr(source, "read")
-
-
-def rereadable(tape: Openable) -> list[Source]:
-    """List a tape's sources, with the bytes of any pipe or stream in place of it."""
-    return [s if _can_be_read_again(s) else load(s).tobytes() for s in as_list(tape)]
 
 
 def open_rereadable(tape: Tape | Openable, **reading: Any) -> AbstractContextManager[Tape]:
@@ -46,7 +32,7 @@ def open_rereadable(tape: Tape | Openable, **reading: Any) -> AbstractContextMan
     if isinstance(tape, Tape):
         return opened(tape, reading)
     given = as_list(tape)
-    reopened = open_tape(rereadable(given), **{"errors": "ignore", **reading})
+    reopened = open_tape(list(map(rereadable, given)), **{"errors": "ignore", **reading})
     reopened.inputs.add(given)
     return reopened
 
@@ -56,7 +42,7 @@ def _images(tape: Tape | Openable) -> list[Bytes]:
     if not isinstance(tape, Tape):
         return [load(source) for source in as_list(tape)]
     for source in tape.opened_from:
-        if not _can_be_read_again(source):
+        if not can_be_read_again(source):
             raise UsageError("The tape's bytes cannot be read again; give its path or its bytes.")
         if isinstance(source, str | os.PathLike) and not tape.inputs.is_as_read(source):
             raise InputChangedError(os.fspath(source))

@@ -12,7 +12,7 @@ import numpy as np
 
 from gf3tape.findings import catalogue
 from gf3tape.model.tape import Tape
-from gf3tape.opening import NotGf3Error, Openable
+from gf3tape.opening import NotGf3Error, Openable, as_list
 from gf3tape.regression.comparison import LEVELS, LIMIT, Comparison, Tally
 from gf3tape.regression.digests import Words, of_text
 from gf3tape.regression.manifest import Manifest, read_manifest
@@ -22,13 +22,12 @@ from gf3tape.regression.stored import (
     image_checksums,
     level_that_sees_all,
     open_rereadable,
-    rereadable,
 )
 from gf3tape.runs import Runs
 from tapeimg.errors import ImageError
 from tapeimg.inputs import real_file
 from tapeimg.output import StrPath
-from tapeimg.source import Source
+from tapeimg.source import Source, rereadable
 
 JsonObject = dict[str, Any]
 
@@ -54,7 +53,7 @@ def verify(
     """
     tally, old = Tally(by, limit), read_manifest(manifest)
     if not isinstance(tape, Tape):
-        tape = rereadable(tape)
+        tape = list(map(rereadable, as_list(tape)))
     # The checksum of a bundle does not say which of its tapes the manifest is of.
     whole_files = not any(map(_is_member, tape.opened_from if isinstance(tape, Tape) else tape))
     try:

@@ -50,11 +50,7 @@ class _StoredColumn(NamedTuple):
 
 def blank_after(area: Area, records: Chars, counts: Indexes) -> None:
     """Clear all that follows the last value of each record (GF3 4.6.1)."""
-    ends = np.full(area.cycles.capacity + 1, area.start)
-    for first, group in enumerate((area.once, area.cycles)):
-        if group.fields:
-            ends[first:] = area.start + group.offsets[:, -1] + group.fields[-1].width
-    records[np.arange(RECORD) >= ends[counts, None]] = BLANK
+    records[np.arange(RECORD) >= area.ends[counts, None]] = BLANK
 
 
 class AreaRepair:

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from gf3tape.findings import Findings
-from gf3tape.model.select import Ordinals, chosen_series
+from gf3tape.model.numbering import Ordinals
 from gf3tape.model.tape import Tape
 from gf3tape.opening import Openable, opened
 from gf3tape.records.headers import TAPE_HEADER, TapeHeader
@@ -63,6 +63,16 @@ def copy(
         return _duplicate(tape.source.stream, target, findings)
 
 
+def unrepaired(written: Written) -> list[str]:
+    """Check a repaired tape, unless it went to a stream, and list the breaches that remain."""
+    from gf3tape.checker.run import check  # which a plain copy need not wait for
+
+    if not (written.paths and all(path.is_file() for path in written.paths)):
+        return []
+    found = check(written.paths).grouped()
+    return [code for code, group in found.items() if group[0].severity != "note"]
+
+
 def _duplicate(stream: Stream, output: Output, findings: Findings) -> Written:
     """Write every sound record as it is, each reel to its own file."""
     marks = _marks(stream)
@@ -96,7 +106,7 @@ def _rebuild(
 ) -> Written:
     """Write a new tape around the chosen series."""
     outline, whole = tape.source.outline, files is None and series is None
-    chosen = chosen_series(outline, files, series)
+    chosen = tape.source.numbering.chosen(files, series)
     if not chosen.any():
         raise WriteError("There is no series to copy; `gf3tape dump` shows what the tape holds.")
     wanted = np.arange(len(outline.files)) if whole else np.unique(outline.file_of[chosen])

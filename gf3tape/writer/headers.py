@@ -17,6 +17,7 @@ from gf3tape.records.headers import (
     SERIES,
     TAPE,
     TAPE_HEADER,
+    UNKNOWN_TEXT,
     VERSION,
     Header,
     TapeHeader,
@@ -29,7 +30,6 @@ from gf3tape.writer.text import ChangeLog, TextConverter
 
 T = TypeVar("T")
 
-UNKNOWN = "UNKNOWN"
 _UNKNOWN_COUNTRY = "99"  # GF3 code table 1
 _ORIGIN = ("country_code", "country", "institution")
 
@@ -90,7 +90,7 @@ def _countries() -> tuple[dict[str, str], dict[str, str]]:
     full = {code: name.upper() for code, name in table("countries").items()}
     width = HEADER.slot("country").field.width
     names = {code: name.split(" (")[0][:width].rstrip(" ,") for code, name in full.items()}
-    names[_UNKNOWN_COUNTRY] = UNKNOWN
+    names[_UNKNOWN_COUNTRY] = UNKNOWN_TEXT
     return names, {name: code for code, name in reversed(names.items())}
 
 
@@ -107,7 +107,8 @@ def _supply_origin(layout: Layout[Any], heads: Chars, log: ChangeLog, what: str)
             slot.cut(heads)[rows] = slot.build(list(map(lookup.get, known)))
     for name in _ORIGIN:
         if (rows := _is_blank(layout, heads, name)).any():
-            _put(layout, heads, name, rows, _UNKNOWN_COUNTRY if name == "country_code" else UNKNOWN)
+            unknown = _UNKNOWN_COUNTRY if name == "country_code" else UNKNOWN_TEXT
+            _put(layout, heads, name, rows, unknown)
             report_unknown(log, what, name.removesuffix("_code"))
 
 
@@ -121,7 +122,7 @@ def tape_header(header: TapeHeader, text: TextConverter, now: datetime | None) -
         report_unknown(text.log, "tape header", "name")
     header = replace(
         header,
-        name=header.name.strip() or UNKNOWN,
+        name=header.name.strip() or UNKNOWN_TEXT,
         written=now,
         first_written=header.first_written or header.written or now,
         received=header.received if header.written in (None, now) else None,

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gf3tape.codes import describe
-from gf3tape.codes.parameters import GF3_FLAGS, IGOSS_FLAGS, OWN_FLAGS
+from gf3tape.codes.parameters import GF3_FLAGS, IGOSS_FLAGS, OWN_FLAGS, is_wholly_standard
 from gf3tape.codes.units import safe_in_capitals
 from gf3tape.fortran import Numbers
 from gf3tape.model.names import ColumnName
@@ -90,7 +90,7 @@ def explanations(parameters: Iterable[Parameter], notes: Sequence[str]) -> list[
     lines: dict[str, None] = {}
     for parameter in parameters:
         info = describe(parameter.code)
-        if info.key != "7" and parameter.code not in text:
+        if not is_wholly_standard(info.code) and parameter.code not in text:
             label = fold(parameter.label or info.name or "NOT DESCRIBED")
             lines[f"{parameter.code} IS {label}. {_NOT_STANDARD.get(info.key, '')}".strip()] = None
     return list(lines)

@@ -1,7 +1,7 @@
 import pytest
 
 import gf3tape
-from gf3tape.exports.features import split
+from gf3tape.exports.features import split_by_kind
 from tests import gf3
 from tests.exports.tapes import (
     DEPTH,
@@ -22,7 +22,7 @@ TRACK = [HOURS, LATITUDE, LONGITUDE]
 
 def kinds(source, **selection):
     with gf3tape.open(source, errors="ignore") as tape:
-        return {each.kind: each.series.tolist() for each in split(tape.table(**selection))}
+        return {each.kind: each.series.tolist() for each in split_by_kind(tape.table(**selection))}
 
 
 @pytest.mark.parametrize(
@@ -68,7 +68,7 @@ def test_a_station_with_only_constants_stays_among_the_casts():
 
 def test_the_vertical_comes_with_any_choice_of_parameters():
     with gf3tape.open(image(FILES["profile"])) as tape:
-        (profiles,) = split(tape.table(parameters="TEMP"))
+        (profiles,) = split_by_kind(tape.table(parameters="TEMP"))
     assert list(profiles.table.columns) == ["DEPH7XXN", "TEMP7STD", "TEMP7STD_QC"]
 
 

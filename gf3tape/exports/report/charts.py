@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gf3tape.codes import describe
-from gf3tape.exports.features import split
+from gf3tape.exports.features import split_by_kind
 from gf3tape.exports.flags import is_flagged, scheme_of
 from gf3tape.exports.report.thinning import NO_POINTS, Points, thin_dots, thin_lines
 from gf3tape.model import levels
-from gf3tape.model.measurements import FLAGS_OF, PARTS_OF, Role, roles
-from gf3tape.model.schema import Column, Level, Schema
+from gf3tape.model.measurements import PARTS_OF, Role, roles
+from gf3tape.model.schema import FLAGS_OF, Column, Level, Schema
 from gf3tape.model.summary import Summary
 from gf3tape.model.table import Table
 from gf3tape.runs import Floats, Indexes, Mask, Runs
@@ -132,7 +132,7 @@ class Charts:
         self._layouts: list[tuple[Table, list[PlotKey]]] = []
         self.colours = np.full(size, "c0")  # the CSS class of each series
         tracks = np.zeros(size, bool)
-        for features in split(table):
+        for features in split_by_kind(table):
             self.colours[features.series] = _colours(len(features.series))
             tracks[features.series] = features.kind == "trajectory"
             for layout in features.table.layouts():
@@ -142,16 +142,29 @@ class Charts:
         keys = sorted(wanted, key=lambda key: key.group == CONSTANTS)[:MOST_CHARTS]
         self._charts = {key: Chart(key, np.zeros(size, np.int32)) for key in (MAP_KEY, *keys)}
         self.left_off = len(wanted) - len(keys)
+        self._measure()
+        self._allot(table, tracks)
+        self._gather()
+
+    def _measure(self) -> None:
+        """Count the points of every chart, and find their bounds."""
         for sample in self._samples(flags=False):
             chart, placed = self._charts[sample.key], sample.placed
             chart.measure(sample.points.take(placed))
             chart.unplaced += int(np.count_nonzero(~np.isnan(sample.points.value) & ~placed))
+
+    def _allot(self, table: Table, tracks: Mask) -> None:
+        """Share out the page's points among the charts. On the map, only `tracks` get lines."""
+        rows, plots = self._summary.rows, len(self._charts) - 1
         for key, chart in self._charts.items():
             if key == MAP_KEY:
-                chart.allot(1, tracks, summary.rows)
+                chart.allot(1, tracks, rows)
             else:  # a direction wraps at 360, where a line would cross the whole plot
                 joined = key.group.joined and table.parameters[key.column].units != "degree"
-                chart.allot(len(keys), np.full(size, joined), summary.rows)
+                chart.allot(plots, np.full(len(rows), joined), rows)
+
+    def _gather(self) -> None:
+        """Give every chart its points, of which it keeps its share."""
         for sample in self._samples(flags=True):
             placed = sample.placed
             self._charts[sample.key].add(sample.points.take(placed), sample.flagged[placed])
@@ -195,7 +208,7 @@ class Charts:
         for layout, keys in self._layouts:
             columns = list(layout.columns.values())
             drawn = [key for key in (MAP_KEY, *keys) if key in self._charts]
-            marks = {key: flags_of(key, columns) if flags else [] for key in drawn}
+            marks = {key: flags_in_plot(key, columns) if flags else [] for key in drawn}
             names = {name for key in drawn for name in (key.along, key.column)}
             names.update(flag.name for of_key in marks.values() for flag in of_key)
             for batch in layout.with_columns(names).batches():
@@ -262,7 +275,7 @@ def _rows_within_kind(runs: Runs, series: Indexes, kinds: Indexes, before: Index
     return rows
 
 
-def flags_of(key: PlotKey, columns: Sequence[Column]) -> list[Column]:
+def flags_in_plot(key: PlotKey, columns: Sequence[Column]) -> list[Column]:
     """Find the flags that bear on a plot's points: those of its values, and of their place."""
     about = (key.column, key.along)
     whole = FLAGS_OF[key.along][0] if key.along in FLAGS_OF else None

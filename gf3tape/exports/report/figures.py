@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from gf3tape.exports.flags import scheme_of
 from gf3tape.exports.report import axes, maps
-from gf3tape.exports.report.charts import MAP, SPECTRA, Chart, flags_of
+from gf3tape.exports.report.charts import MAP, SPECTRA, Chart, flags_in_plot
 from gf3tape.exports.report.thinning import Points
 from gf3tape.model.levels import LEVEL_KINDS, Quantity
 from gf3tape.model.schema import Column
@@ -28,7 +28,7 @@ class Figure:
         self.group, self.along, self.column = chart.key
         self.total = int(chart.rows.sum())
         self.series = np.flatnonzero(chart.rows)
-        flags = flags_of(chart.key, list(columns.values()))
+        flags = flags_in_plot(chart.key, list(columns.values()))
         self.unknown_flags = [flag.name for flag in flags if not scheme_of(flag)]
         counts = zip(LEVEL_KINDS, chart.kinds.tolist(), strict=True)
         self.estimates = {kind: count for kind, count in list(counts)[1:] if count}

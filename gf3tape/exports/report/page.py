@@ -20,15 +20,14 @@ from gf3tape.extras import require
 from gf3tape.findings import Finding, Findings, catalogue
 from gf3tape.model import precision
 from gf3tape.model.extents import Coverage
+from gf3tape.model.notes import NoteAllowance
 from gf3tape.model.presentation import whole_names
+from gf3tape.model.source import TapeSource
 from gf3tape.model.summary import Summary
 from gf3tape.model.tape import Tape
 from gf3tape.model.titles import readable
 from gf3tape.opening import Openable, opened
-from gf3tape.records.headers import CODE_TABLES, END, FILE, NOTE, TAPE
-from gf3tape.records.notes import read_notes
-from gf3tape.sequence.entries import LOST
-from gf3tape.sequence.outline import Outline
+from gf3tape.records.headers import CODE_TABLES
 from tapeimg.console import printable
 from tapeimg.output import StrPath, whole_file
 from tapeimg.words import counted, from_to
@@ -80,22 +79,13 @@ def _shown(text: str) -> str:
 def _context(tape: Tape) -> dict[str, Any]:
     """Gather all that the template shows."""
     source, table = tape.source, tape.table()
-    outline, summary = source.outline, Summary(table)
+    summary = Summary(table)
     charts = Charts(table, summary)
     groups: dict[PlotGroup, list[Figure]] = {}
     for chart in charts:
         groups.setdefault(chart.key.group, []).append(Figure(chart, table.columns, charts.colours))
-    # The damaged series have first claim to a place in the list.
-    listable = np.flatnonzero(outline.file_of < MOST["files"])
-    listed = listable[np.argsort(~outline.damaged[listable], kind="stable")][: MOST["series"]]
     identifiers, extents = whole_names("identifier", table), summary.extents.by_series
     precisions = precision.of_series(table)
-
-    def series_name(n: int) -> str:
-        return (
-            str(identifiers[n])
-            or f"File {outline.file_of[n] + 1}, series {outline.series_number(n)}"
-        )
 
     def key_of(figures: list[Figure]) -> list[int]:
         """List the series in some plots, if each has a colour of its own."""
@@ -105,48 +95,34 @@ def _context(tape: Tape) -> dict[str, Any]:
 
     return {
         "tape": tape,
-        "outline": outline,
-        "volumes": source.stream.volumes,
-        "is_a_tape": not all(volume.legacy for volume in source.stream.volumes),
+        "volumes": source.volumes,
+        "is_a_tape": not source.is_legacy,
         "summary": summary,
         "parameters": {about["column"]: about for about in parameter_facts(table, summary)},
         "identifiers": identifiers,
         "findings": check(tape),
         "catalogue": catalogue(),
-        "strip": Strip(outline),
+        "strip": Strip(source.outline),
         "map": groups.pop(MAP)[0],
         "groups": groups,
         "charts": charts,
         "plotted": {figure.column for figures in groups.values() for figure in figures},
-        "listed": [tape.series[n] for n in sorted(listed.tolist())],
+        "listed": [tape.series[n] for n in _series_to_list(source)],
         "extent_of": lambda n: Coverage(*(bound[n] for bound in extents)),
         "time_length": lambda n: precision.shown_length(str(precisions[n])),
-        "series_name": series_name,
+        "series_name": lambda n: str(identifiers[n]) or source.numbering.name(n),
         "key_of": key_of,
-        "notes": _NoteAllowance(outline),
+        "notes": NoteAllowance(source, NOTE_RECORDS, NOTE_RECORDS_EACH),
         "most": MOST,
         "grid": axes.GRID,
     }
 
 
-class _NoteAllowance:
-    """Hands out plain language until the page has had its share, and counts the rest."""
-
-    def __init__(self, outline: Outline) -> None:
-        self._outline, self._room = outline, NOTE_RECORDS
-        self.ends = np.flatnonzero(outline.entries.kinds == END)
-        present = outline.entries.records != LOST
-        self.left_off = int(np.count_nonzero(outline.entries.among(NOTE) & present))
-
-    def under(self, header: int) -> tuple[tuple[str, ...], int]:
-        """Give the lines to show for a header's entry, and count its records that are left off."""
-        stream = self._outline.stream
-        heading = self._outline.owned(header, TAPE, FILE, END)
-        notes = self._outline.owned(header, NOTE)
-        shown = notes[: min(self._room, NOTE_RECORDS_EACH)]
-        self._room -= len(shown)
-        self.left_off -= len(shown)
-        return read_notes(map(stream.record, [*heading, *shown])), len(notes) - len(shown)
+def _series_to_list(source: TapeSource) -> list[int]:
+    """Choose the series that the page has room to list. The damaged ones have first claim."""
+    listable = np.arange(source.numbering.files.sizes[: MOST["files"]].sum())
+    damaged_first = listable[np.argsort(~source.damaged[listable], kind="stable")]
+    return sorted(damaged_first[: MOST["series"]].tolist())
 
 
 def _facts(header: object, prefix: str = "") -> Iterator[tuple[str, str]]:

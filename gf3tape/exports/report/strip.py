@@ -19,7 +19,7 @@ from gf3tape.sequence.outline import Outline
 MOST_CELLS = 500
 
 # CSS class, legend and record ids. A cell that holds any of the last two shows it.
-KINDS = (
+CELL_KINDS = (
     ("data", "data records", (h.CYCLES,)),
     ("series", "series headers", (h.SERIES,)),
     ("notes", "notes", (h.NOTE,)),
@@ -28,7 +28,7 @@ KINDS = (
     ("unused", "not decoded", ()),
     ("lost", "lost", ()),
 )
-_UNUSED, _LOST = range(len(KINDS))[-2:]
+_UNUSED, _LOST = range(len(CELL_KINDS))[-2:]
 
 
 class Strip:
@@ -37,7 +37,7 @@ class Strip:
     def __init__(self, outline: Outline) -> None:
         self._outline, entries = outline, outline.entries
         kinds = np.zeros(len(entries.kinds), np.intp)
-        for index, (_, _, ids) in enumerate(KINDS):
+        for index, (_, _, ids) in enumerate(CELL_KINDS):
             kinds[entries.among(*ids)] = index
         unused = entries.kinds == h.CYCLES
         unused[outline.data] = False
@@ -49,16 +49,16 @@ class Strip:
 
         self.per_cell = -(-len(kinds) // MOST_CELLS)
         self.size = -(-len(kinds) // self.per_cell)
-        counts = np.zeros((self.size, len(KINDS)), np.intp)
+        counts = np.zeros((self.size, len(CELL_KINDS)), np.intp)
         np.add.at(counts, (np.arange(len(kinds)) // self.per_cell, kinds), 1)
         shown = counts.argmax(axis=1)
         for damage in (_UNUSED, _LOST):
             shown[counts[:, damage] > 0] = damage
-        self.cells = [KINDS[index][0] for index in shown]
+        self.cells = [CELL_KINDS[index][0] for index in shown]
         # Stand-ins say where records are lost, but not how many.
         self.legend = [
             (name, words, None if name == "lost" else int(count))
-            for (name, words, _), count in zip(KINDS, counts.sum(axis=0), strict=True)
+            for (name, words, _), count in zip(CELL_KINDS, counts.sum(axis=0), strict=True)
             if count
         ]
         self.test_records = int(np.count_nonzero(outline.stream.ids == h.TEST))

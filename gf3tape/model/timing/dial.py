@@ -6,7 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gf3tape.model.clock import Clock
-from gf3tape.model.times import DAY, HOUR, MINUTE, HeaderTimes, Part, Times, last_instant
+from gf3tape.model.times import (
+    DAY,
+    HOUR,
+    MINUTE,
+    HeaderTimes,
+    Part,
+    Times,
+    last_instant,
+    parts_meant,
+)
 from gf3tape.runs import Indexes, Runs
 
 Ticks = NDArray[np.int64]  # microseconds
@@ -97,10 +106,11 @@ class Dial(NamedTuple):
     def window(self, headers: HeaderTimes, at_start: Readings, at_end: Readings) -> Window:
         """Put each header on the dial of the rows that are taken to be at its start and end."""
         limits = []
-        for times, parts, row in ((*headers[:2], at_start), (*headers[2:], at_end)):
-            if self.period.length > MINUTE:  # zero seconds are often just a filling
-                filled = (parts == len(Part)) & (times.view(np.int64) % MINUTE == 0)
-                parts = parts - filled
+        for times, given, row in (
+            (headers.start, headers.start_parts, at_start),
+            (headers.end, headers.end_parts, at_end),
+        ):
+            parts = parts_meant(times, given) if self.period.length > MINUTE else given
             offset = (row.zone + row.elapsed).view("m8[us]")
             low = (times - offset).astype(self.finest.dtype).astype("M8[us]")
             high = last_instant(times, parts) - offset

@@ -2,7 +2,6 @@
 
 import os
 import tempfile
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -25,7 +24,7 @@ from gf3tape.runs import Indexes, Mask
 from gf3tape.writer.output import Output, Sink, Written
 from tapeimg.inputs import Inputs
 from tapeimg.output import StrPath
-from tapeimg.source import Source, load, name_of
+from tapeimg.source import Source, name_of, rereadable
 
 
 def merge(
@@ -68,7 +67,8 @@ def merge(
         for number, sources in enumerate(given, 1):
             named = isinstance(sources[0], str | os.PathLike)
             name = name_of(sources[0]) if named else f"reading {number}"
-            reopen = partial(open_reading, list(map(_rereadable, sources)))
+            # A reading with flagged blocks is read a second time.
+            reopen = partial(open_reading, list(map(rereadable, sources)))
             opened.append(TapeReading(reopen(), name, partial(reopen, keep_bad=True)))
         slots = align_readings(opened)
         require_one_tape(slots)
@@ -80,12 +80,6 @@ def merge(
             merged.report(name, findings)
             merged.write(next(sinks))
     return Written(target.paths(1), findings)
-
-
-def _rereadable(source: Source) -> Source:
-    """Keep the content of a stream or a pipe, as a reading with flagged blocks is read twice."""
-    is_file = isinstance(source, str | os.PathLike) and not Path(source).is_fifo()
-    return source if is_file or isinstance(source, bytes) else load(source).tobytes()
 
 
 def _read_back(merged: MergedTape, name: str, folder: Path | None) -> Findings:
@@ -108,12 +102,9 @@ def _read_back(merged: MergedTape, name: str, folder: Path | None) -> Findings:
                     found = tape.findings
                     break
             merged.cut_off(doubtful)
-    findings = Findings(
-        replace(finding, source=name, offset=None)
-        for finding in found
-        if finding.code != "block-bad"  # those are the lost records, which are told apart
-    )
-    findings.counts = found.counts - Counter({"block-bad": found.counts["block-bad"]})
+    found = found.without("block-bad")  # those are the lost records, which are told apart
+    findings = Findings(replace(finding, source=name, offset=None) for finding in found)
+    findings.counts = found.counts
     return findings
 
 

@@ -5,6 +5,7 @@ from textwrap import wrap
 
 from gf3tape.codes import describe
 from gf3tape.codes.packed import SOURCE_FLAG
+from gf3tape.codes.parameters import is_wholly_standard
 from gf3tape.codes.units import safe_in_capitals
 from gf3tape.records.escapes import escape
 from gf3tape.sources.legacy.fields import NumberField
@@ -36,9 +37,10 @@ def explain_codes(form: LegacyFormat, parameters: Iterable[FieldParameter]) -> I
     for field, values in parameters:
         code, discriminator = field.key
         scale = field.scale if isinstance(field, NumberField) else 1
+        is_plain = is_wholly_standard(code) and scale == 1 and not field.about
         if values.parameter.code in shared:
             yield f"{values.parameter.code} = {shared[values.parameter.code]}"
-        elif values.parameter.code == code and (code[4] != "7" or scale != 1 or field.about):
+        elif values.parameter.code == code and not is_plain:
             parts = [field.name, field.about]
             if scale != 1:
                 parts += [f"stored in {field.unit}, which scale 1 turns to {describe(code).units}"]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gf3tape.codes.packed import SOURCE_FLAG
-from gf3tape.model.select import Ordinals, chosen_series
+from gf3tape.model.numbering import Ordinals
 from gf3tape.model.series import DataFile
 from gf3tape.model.table import Table
 from gf3tape.model.tape import Tape
@@ -49,8 +49,8 @@ _LISTED_FILES = 9
 
 def source_lines(tape: Tape, files: Ordinals) -> Iterator[str]:
     """Write some data files of a tape in the format that they were packed from."""
-    outline = tape.source.outline
-    wanted = set((outline.file_of[chosen_series(outline, files)] + 1).tolist())
+    numbering = tape.source.numbering
+    wanted = set(numbering.file_number(np.flatnonzero(numbering.chosen(files))).tolist())
     chosen = [parts for parts in _whole_files(tape) if any(p.number in wanted for p in parts)]
     remarks = [dict(read_remarks(parts[0].notes)) for parts in chosen]
     form = _one_format([parts[0] for parts in chosen], remarks)

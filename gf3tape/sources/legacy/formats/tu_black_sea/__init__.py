@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gf3tape.codes import describe
+from gf3tape.codes.parameters import is_user_defined
 from gf3tape.fortran import Numbers
 from gf3tape.records.escapes import unescape
 from gf3tape.records.headers import Header
@@ -258,7 +259,8 @@ def _text_columns(remarks: FileRemarks, page: WordIndex, firsts: Indexes) -> Fil
     """Make the remark that numbers the columns of names, if there are any."""
     numbers, offset = [], 0
     for index, field in enumerate(level_fields(remarks), 1):
-        if field.code[4] == "2" and _are_names(as_strings(page.words(firsts + offset, 4).cells)):
+        words = page.words(firsts + offset, 4) if is_user_defined(field.code) else None
+        if words is not None and _are_names(as_strings(words.cells)):
             numbers.append(str(index))
         offset += len(field.spans())
     return {TEXT_COLUMNS: " ".join(numbers)} if numbers else {}
