@@ -10,6 +10,7 @@ TEXT_START = {NOTE: 0, TAPE: TAPE_HEADER.width, FILE: HEADER.width, END: END_OF_
 
 TEXT_WIDTH = 75
 LINE_NUMBER = slice(LINE - 3, LINE)
+NEXT_RECORD_LINE = b"025"  # the number of the line that comes after a whole record
 
 REST_OF_FILE = "THIS FILE IS THE REST OF THE LAST DATA FILE ON THE PRECEDING REEL."
 """The only note that we give a data file which goes on from the reel before."""
@@ -18,8 +19,10 @@ REST_OF_FILE = "THIS FILE IS THE REST OF THE LAST DATA FILE ON THE PRECEDING REE
 def read_notes(records: Iterable[bytes]) -> tuple[str, ...]:
     """The lines of a header and the plain-language records after it, as one text."""
     lines: list[str] = []
-    for record in records:
-        lines += _lines(record)
+    for index, record in enumerate(records):
+        # Some writers go on in a second header. If its lines are numbered on, all are text.
+        is_all_text = index and record[LINE_NUMBER] == NEXT_RECORD_LINE
+        lines += _lines(record, 0 if is_all_text else TEXT_START[record[0]])
         while lines and not lines[-1] and record[0] != NOTE:
             lines.pop()
     while lines and not lines[-1]:
@@ -27,8 +30,8 @@ def read_notes(records: Iterable[bytes]) -> tuple[str, ...]:
     return tuple(lines)
 
 
-def _lines(record: bytes) -> Iterator[str]:
-    for start in range(TEXT_START[record[0]], RECORD, LINE):
+def _lines(record: bytes, first: int) -> Iterator[str]:
+    for start in range(first, RECORD, LINE):
         text = record[start + 1 : start + LINE_NUMBER.start].decode("latin-1").replace("\0", " ")
         # Byte 2 is the next-record byte on line 1, and elsewhere is usually left blank.
         yield (text.removeprefix(" ") if start else text[1:]).rstrip(" ")

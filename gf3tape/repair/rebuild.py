@@ -58,7 +58,11 @@ class Rebuilder:
         self._usable = np.zeros(len(self._records), bool)
         self._usable[outline.data] = True
         self._has_notes = np.zeros(len(self._records), bool)
-        self._has_notes[outline.owners[outline.entries.kinds == NOTE]] = True
+        notes, ids = np.flatnonzero(outline.entries.kinds == NOTE), outline.stream.ids
+        self._has_notes[outline.owners[notes]] = True
+        self._continued = np.zeros(len(self._records), bool)  # a file header, in a second one
+        in_header = (self._records[notes] != LOST) & (ids[self._records[notes]] == FILE)
+        self._continued[outline.owners[notes[in_header]]] = True
 
         # By series, with one more item for the stand-in.
         self._openings = np.append(outline.series, LOST)
@@ -199,7 +203,7 @@ class Rebuilder:
         for chunk in np.array_split(files, len(files) // CHUNK + 1):
             entries = outline.files[chunk]
             old, lost = self._old_records(entries), self._records[entries] == LOST
-            renewed = lost | self._repair
+            renewed = lost | self._repair | self._continued[entries]
             fixed = old[:, : HEADER.width].copy()
             fixed[renewed] = renewed_headers(fixed[renewed], self._text, FILE)
             spare_lines = old[:, HEADER.width :].reshape(len(old), -1, LINE)

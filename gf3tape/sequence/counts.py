@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from gf3tape.records.area import Area
 from gf3tape.records.headers import CYCLE_HEAD, HEADER, SERIES, UNKNOWN_COUNT
-from gf3tape.runs import Indexes, Mask, Runs
+from gf3tape.runs import Floats, Indexes, Mask, Runs
 from gf3tape.sequence.departures import Departure
-from gf3tape.sequence.fit import cycles_present, left_over, uncounted
+from gf3tape.sequence.fit import cycles_present, is_padding, left_over, uncounted
 from gf3tape.sequence.stream import Stream
 
 
@@ -24,16 +24,29 @@ class CountFault(NamedTuple):
     stop: int
 
 
-def never_set(stated: NDArray[np.float64], files: Indexes) -> Mask:
+def never_set(stated: Floats, files: Indexes) -> Mask:
     """Mark the counts of cycles that are zero, blank or nines throughout their file or tape.
 
-    `files` has the file of each count, in order. One count alone shows no rule.
+    `files` has the file of each count, in order. One count alone shows no rule for its file.
     """
-    unset = ~(stated > 0) | (stated == UNKNOWN_COUNT)
+    unset: Mask = ~(stated > 0) | (stated == UNKNOWN_COUNT)
+    if len(unset) == 1:
+        return unset & (stated >= 0)  # one that is no number may be garbled
     if not unset.any() or unset.all():
-        return np.asarray(unset & (len(unset) > 1))
+        return unset
     runs = Runs.of_equal(files)
     return np.asarray(runs.spread(runs.reduce(np.logical_and, unset) & (runs.sizes > 1)))
+
+
+def _other_units(area: Area) -> Iterator[tuple[int, int]]:
+    """List what a writer may have counted for each cycle, and once for the record's constants."""
+    parameters, starts = area.definition.cycle_parameters, area.cycles.offsets[:, 0].tolist()
+    values = len(parameters), len(area.definition.header_parameters)
+    unflagged = sum(not parameter.code.startswith("FFFF") for parameter in parameters), values[1]
+    width = starts[1] - starts[0] if len(starts) > 1 else sum(p.width for p in parameters)
+    for per_cycle, once in (values, unflagged, (width, starts[0])):
+        if per_cycle > 1:
+            yield from ((per_cycle, 0), (per_cycle, once))
 
 
 class CycleCounts:
@@ -44,7 +57,7 @@ class CycleCounts:
         stream: Stream,
         area: Area,
         records: Indexes,
-        stated: NDArray[np.float64],
+        stated: Floats,
         unset: Mask,
     ) -> None:
         """`unset` marks the records whose writer never set the count."""
@@ -56,14 +69,38 @@ class CycleCounts:
         self._wrong = np.zeros(len(records), bool)
         self.counts: Indexes = np.zeros(len(records), np.intp)
         if room:
+            stated = self._in_cycles(stated)
+            if len(records) == 1 and unset[0] and stated[0] == 0:
+                unset = ~left_over(stream, area, records, self.counts)
             # Zero throughout is a count that was never set. Counts that are mostly too large
-            # are of something else, such as values or bytes, and then so are the small ones.
+            # are of something else, such as the whole series, and then so are the small ones.
             too_large, full = int((stated > room).sum()), int((stated == room).sum())
             unset = unset | (len(records) > 1 and not stated.any()) | (too_large > max(full, 1))
             usable = (stated >= 0) & (stated <= room) & ~unset
             self.counts[usable] = stated[usable]
             self._recount(np.flatnonzero(~usable), unset[~usable])
             self._look_after_last(np.flatnonzero(self.counts < room))
+
+    def _in_cycles(self, stated: Floats) -> Floats:
+        """Turn the counts into cycles, if all are of values or of characters instead.
+
+        Most must then end just where their record's padding begins.
+        """
+        area, records = self._area, self._records
+        if not (stated[0] > 1 and stated.sum() > 2):  # one blank cycle proves nothing
+            return stated
+        if stated[0] <= self._room and not is_padding(self._stream, area, records[0], stated[0]):
+            return stated
+        present = cycles_present(self._stream, area, records)
+        for per_cycle, once in _other_units(area):
+            counts, rest = np.divmod(stated - once, per_cycle)
+            whole = (rest == 0) & (counts > 0) & (counts <= self._room)
+            if whole.all() and np.count_nonzero(counts == present) * 2 >= len(records):
+                message = "The count of cycles is of values or of characters."
+                span = self._slot.span
+                self.departures.append(Departure("cycle-count-habit", message, records, *span))
+                return np.asarray(counts)
+        return stated
 
     def _recount(self, at: Indexes, unset: Mask) -> None:
         """Count by eye where the stated count is of no use."""

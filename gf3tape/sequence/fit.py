@@ -79,6 +79,16 @@ def cycles_present(stream: Stream, area: Area, records: Indexes) -> Indexes:
     return counts
 
 
+def is_padding(stream: Stream, area: Area, record: int, cycle: float) -> bool:
+    """Whether a record has one padding character throughout, from its nth cycle to its end.
+
+    A cycle that is all text may well be blank, so it is never taken for padding.
+    """
+    rest = stream.record(record)[area.start + area.cycles.offsets[int(cycle) - 1, 0] :]
+    has_numbers = any(field.kind != "A" for field in area.cycles.fields)
+    return has_numbers and bool(IS_PADDING[rest[0]]) and not rest.strip(rest[:1])
+
+
 def lacks_end(area: Area, record: Chars, count: int) -> bool:
     """Whether a record stops before its last cycle does. Only text may be blank at its end."""
     group = area.cycles if count else area.once

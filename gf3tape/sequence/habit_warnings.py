@@ -81,9 +81,13 @@ def _continuations(evidence: Evidence) -> Iterator[Departure]:
     links, habits = evidence.links, evidence.habits
     if habits.flagging != "all but the last":
         goes_on = np.append(evidence.continues[1:], False)
-        records = links.records[(links.flags == 1) != goes_on]
+        records = links.records[np.nan_to_num(links.flags) != goes_on]
         message = f"Of the records of a series header, {habits.flagging} have the flag set."
+        if habits.flagging == "by number":
+            message = "The records of a continued series header are flagged with other numbers."
         yield Departure("continuation-habit", message, records, *HEADER.slot("continued").span)
+    message = "This header goes on from the one before. It is read as plain language."
+    yield Departure("continuation-habit", message, links.records[links.more_comments], 0, 1)
     if not habits.repeats_headers:
         records = links.records[evidence.continues & ~links.repeats_header]
         message = "This continuation does not repeat the fixed part of its series header."

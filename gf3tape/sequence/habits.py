@@ -25,7 +25,7 @@ from gf3tape.sequence.links import LONGEST_BLOCK, Links
 
 _SMALL_BLOCK = 4  # records; after a loss so small, a series count may equal the records by chance
 
-Flagging = Literal["all but the last", "all but the first", "all", "none"]
+Flagging = Literal["all but the last", "all but the first", "all", "none", "by number"]
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,9 @@ def continuations(links: Links, habits: Habits) -> Mask:
     later = np.flatnonzero(links.repeats_header)
     earlier = links.headers[later - 1]
     flagged = links.flags[later if habits.flagging == "all but the first" else earlier] == 1
-    if habits.flagging == "none":
+    if habits.flagging == "by number":
+        flagged = links.flags[later] != links.flags[earlier]
+    if habits.flagging in ("none", "by number"):
         flagged |= _is_full(links, earlier)
     continues = np.zeros(len(links), bool)
     continues[later[flagged]] = True
@@ -95,7 +97,7 @@ def continuations(links: Links, habits: Habits) -> Mask:
 
 def _continues_unlike(links: Links) -> Mask:
     """Mark the continuations of a writer who flags a full header, and repeats only part of it."""
-    continues = np.append(False, links.flags[:-1] == 1) & (links.ids == SERIES)
+    continues = np.append(False, links.flags[:-1] > 0) & (links.ids == SERIES)
     later = np.flatnonzero(continues)
     unlike = later[~links.repeats_header[later] & ~links.after_gap[later]]
     by_habit = len(unlike) * 2 > max(len(later), 2) and not links.has_room(unlike - 1).any()
@@ -133,6 +135,8 @@ def _learn_flagging(links: Links) -> Flagging:
     headers = links.series_headers
     repeats = links.repeats_header[headers]
     is_last = ~np.append(repeats, False)[1:]
+    if (links.flags[headers[repeats | ~is_last]] > 1).any():
+        return "by number"
     flagged = links.flags[headers] == 1
     if not flagged.any():
         return "none" if _continues_unflagged(links) else "all but the last"

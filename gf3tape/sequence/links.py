@@ -22,9 +22,10 @@ from gf3tape.records.headers import (
     NOTE,
     SERIES,
     TAPE,
+    TAPE_HEADER,
 )
 from gf3tape.records.layout import LINE, byte_class
-from gf3tape.records.notes import LINE_NUMBER
+from gf3tape.records.notes import LINE_NUMBER, NEXT_RECORD_LINE
 from gf3tape.runs import Floats, Indexes, Mask
 from gf3tape.sequence.definitions import NO_AREA, Definitions
 from gf3tape.sequence.entries import Entries, last_where
@@ -60,6 +61,7 @@ class Links:
 
     Each array has one item for each of `records`, and a number that cannot be read is NaN.
     `gaps` has what the image shows to be left out, by the index of the record after it.
+    `more_comments` has the headers that only continue another's comments, and so pass for notes.
     """
 
     def __init__(self, stream: Stream, records: Indexes, gaps: Iterable[tuple[int, Gap]]) -> None:
@@ -77,13 +79,6 @@ class Links:
         headers = records[self.series_headers]
         self.count[self.series_headers] = stream.column(headers, HEADER, "cycles")
 
-        self.marks = np.diff(np.cumsum(stream.marks)[records], prepend=0)
-        # Where one input ends and the next begins, the marks of both are one boundary.
-        opens_input = np.diff(stream.volume_of[records], prepend=0) > 0
-        self.marks[opens_input] = np.minimum(self.marks[opens_input], 1)
-        self.spare_marks = self._find_spare_marks()
-        self.marks -= self.spare_marks
-
         self.gaps: dict[int, Gap] = {}
         for record, gap in sorted(gaps, key=lambda pair: pair[0]):
             at = int(np.searchsorted(records, record))
@@ -91,8 +86,41 @@ class Links:
         self.after_gap = np.zeros(len(records), bool)
         self.after_gap[[at for at in self.gaps if at < len(records)]] = True
 
+        self.marks = np.diff(np.cumsum(stream.marks)[records], prepend=0)
+        # Where one input ends and the next begins, the marks of both are one boundary.
+        opens_input = np.diff(stream.volume_of[records], prepend=0) > 0
+        self.marks[opens_input] = np.minimum(self.marks[opens_input], 1)
+        self.more_comments = self._find_more_comments()
+        self.ids[self.more_comments] = self.nexts[self.more_comments - 1] = NOTE
+        self.spare_marks = self._find_spare_marks()
+        self.marks -= self.spare_marks
+
     def __len__(self) -> int:
         return len(self.records)
+
+    def _find_more_comments(self) -> Indexes:
+        """Find the tape and file headers that only go on with the comments of the one before.
+
+        Such a record repeats the fixed part, or is announced by the flag or by its line numbers.
+        """
+        ids = self.ids
+        twice = (ids[1:] == ids[:-1]) & ((ids[1:] == TAPE) | (ids[1:] == FILE))
+        twice &= (self.marks[1:] == 0) & ~self.after_gap[1:] & np.append(ids[2:] != END, True)
+        later = np.flatnonzero(twice) + 1
+        if not len(later):
+            return later
+        these, those = (self.stream.take(self.records[at]) for at in (later, later - 1))
+        is_file, differs = ids[later] == FILE, these != those
+        is_fixed = (
+            np.arange(HEADER.width) < np.where(is_file, HEADER.width, TAPE_HEADER.width)[:, None]
+        )
+        repeats = ~(differs[:, : HEADER.width] & REPEATED_BYTES & is_fixed).any(axis=1)
+        numbered_on = (these[:, LINE_NUMBER] == list(NEXT_RECORD_LINE)).all(axis=1)
+        flagged = is_file & (HEADER.column(those, "continued").values == 1)
+        # If something else was announced, a record is lost, or the header was read twice.
+        expected = ~np.isin(self.nexts[later - 1], (NOTE, *DEFINITIONS, SERIES))
+        goes_on = flagged | (expected & (repeats | numbered_on))
+        return later.compress(goes_on & differs.any(axis=1))
 
     def _find_spare_marks(self) -> Mask:
         """Mark the headers before which the writer always puts one tape mark too many."""
@@ -153,7 +181,7 @@ class Links:
 
     @cached_property
     def flags(self) -> Floats:
-        """For each series header, 1 if it says that it is continued. 0 for any other record.
+        """For each series header, its flag, which is 1 if it is continued. 0 for any other record.
 
         Before GF3.2, the parameter CCCC did the work of byte 397 (GF3 4.5.2).
         """
@@ -163,7 +191,7 @@ class Links:
         # With cycle records after it, CCCC may mean that the set goes on in those.
         then_header = np.append(_IS_HEADER[self.ids[1:]], True)[by_parameter]
         overflows = self.overflows[by_parameter] * then_header
-        flags[by_parameter] = np.where(flags[by_parameter] == 1, 1, overflows)
+        flags[by_parameter] = np.where(flags[by_parameter] > 0, flags[by_parameter], overflows)
         return flags
 
     @cached_property

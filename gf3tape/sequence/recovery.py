@@ -6,7 +6,7 @@ import numpy as np
 
 from gf3tape.findings import Findings
 from gf3tape.framing import Fault, Volume
-from gf3tape.records.headers import CYCLES, END, FILE, RECORD_NAMES, SERIES, TAPE, TEST
+from gf3tape.records.headers import CYCLES, END, FILE, HEADER, RECORD_NAMES, SERIES, TAPE, TEST
 from gf3tape.sequence.breaks import find_losses
 from gf3tape.sequence.entries import LOST, TERMINATOR, Entries
 from gf3tape.sequence.evidence import Evidence
@@ -61,7 +61,7 @@ def list_entries(
         evidence = Evidence(links, learn_habits(links))
 
     entries = _with_stand_ins(evidence, find_losses(evidence, splices, findings))
-    _mark_terminators(entries, stream)
+    _mark_terminators(entries, evidence)
     _supply_headers(entries, stream, findings)
     return entries, evidence
 
@@ -121,14 +121,20 @@ def _old_tails(stream: Stream, findings: Findings) -> list[slice]:
     return tails
 
 
-def _mark_terminators(entries: Entries, stream: Stream) -> None:
+def _mark_terminators(entries: Entries, evidence: Evidence) -> None:
+    """Mark the file headers that end a reel, or say so, or are its last record and say nothing."""
+    stream = evidence.links.stream
     heads = np.flatnonzero(entries.among(TAPE, FILE, SERIES, END))
-    following = np.append(entries.kinds[heads[1:]], 0)
-    records = entries.records[heads]
-    says_so = (records != LOST) & (stream.nexts[records] == END) & (following != SERIES)
-    entries.kinds[heads[(entries.kinds[heads] == FILE) & ((following == END) | says_so)]] = (
-        TERMINATOR
-    )
+    is_file = entries.kinds[heads] == FILE
+    files, following = heads[is_file], np.append(entries.kinds[heads[1:]], TAPE)[is_file]
+    records = entries.records[files]
+    says_so = (stream.nexts[records] == END) & (following != SERIES)
+    is_bare = np.append(entries.kinds, TAPE)[files + 1] == TAPE
+    if is_bare.any():
+        is_bare &= np.isnat(stream.column(records, HEADER, "start"))
+        is_bare &= ~evidence.habits.believes_count(stream.column(records, HEADER, "series_count"))
+    ends_reel = (following == END) | ((records != LOST) & (says_so | is_bare))
+    entries.kinds[files[ends_reel]] = TERMINATOR
 
 
 def _supply_headers(entries: Entries, stream: Stream, findings: Findings) -> None:

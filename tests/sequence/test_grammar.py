@@ -107,7 +107,7 @@ def test_a_definition_after_the_cycles_is_not_silently_passed_over():
     ("count", "area", "expected"),
     [
         ("   1", " 1 2", ([1], {"cycles-uncounted"})),
-        ("   0", " 1 2", ([], {"cycles-uncounted"})),
+        ("   0", " 1 2", ([1, 2], {"cycle-count-habit"})),
         ("   1", " 199", ([1], set())),
         ("   3", " 1 2", ([1, 2], {"cycle-count"})),
         ("****", " 1", ([1], {"cycle-count"})),

@@ -1,5 +1,7 @@
 """A habit is read alike whatever the shape of the tape, and hides no damage that still shows."""
 
+import io
+
 import pytest
 
 import gf3tape
@@ -12,6 +14,7 @@ from tests.sequence.test_habits import (
     cycles,
     edited,
     in_headers,
+    repaired,
     rows_and_codes,
     two_series,
     with_marks_before,
@@ -187,3 +190,78 @@ def test_the_cycle_counter_shows_a_lost_first_record_where_the_other_cannot():
     rows, codes = rows_and_codes(gf3.simh(items))
     assert [value for series, value in rows if series == 2] == [13, 14, 15]
     assert codes == {"counter-wrong", "cycles-lost"}
+
+
+@pytest.mark.parametrize("padding", " 9\0")
+@pytest.mark.parametrize("size", [1, 3, 15, 23, 30, 43])
+@pytest.mark.parametrize(("each", "once"), [(3, 0), (3, 1), (7, 0), (7, 4)])
+def test_a_count_of_values_or_of_characters_adds_no_row(each, once, size, padding):
+    cycle = [gf3.parameter("PRES7XXD", "I4"), TEMP, gf3.parameter("FFFF7AAN", "A1")]
+    constant = [gf3.parameter("DRYT7XXA", "I4")]
+    records = [
+        put(r, 3, f"{int(r[2:6]) * each + once:4}").rstrip().ljust(1920, padding)
+        for r in gf3.cycles([f"{n:4}{n:2}A" for n in range(size)], 20, "  12")
+    ]
+    definition = gf3.definition(4, "(I4,20(I4,I2,A1),1756X)", constant, cycle)
+    items = gf3.tape([file_header(), definition, series_header(), records])
+    rows, codes = rows_and_codes(gf3.simh(items))
+    assert (rows, codes - {"padding"}) == ([(1, n) for n in range(size)], {"cycle-count-habit"})
+    assert rows_and_codes(repaired(items)) == (rows, set())
+
+
+@pytest.mark.parametrize("rows", [[" 1", "  "], [" 1", " 2", "  "], [" 1", " 2", "99", "99"]])
+def test_missing_values_at_the_end_of_a_lone_record_are_still_rows(rows):
+    image = gf3.one_series("(10I2,1880X)", [gf3.parameter("TEMP7XXD", "I2", dummy="92")], rows)
+    assert len(rows_and_codes(image)[0]) == len(rows)
+
+
+def test_a_count_of_zero_is_an_error_where_the_writer_set_the_others():
+    items = two_series()
+    items[9] = put(items[9], 3, "   0")
+    rows, codes = rows_and_codes(gf3.simh(items))
+    assert (rows, "cycles-uncounted" in codes) == (ROWS[:2] + ROWS[3:], True)
+
+
+@pytest.mark.parametrize("count", [2, 999999])
+@pytest.mark.parametrize("flags", ["12 123", "10 120", "01 012", "20 230", "21 321", "89 901"])
+def test_continued_headers_may_be_numbered(flags, count):
+    digits = iter(flags.replace(" ", ""))
+    items = counted(in_headers(lambda record, _: put(record, 397, next(digits))), count)
+    assert rows_and_codes(gf3.simh(items)) == (ROWS, {"continuation-habit"})
+    assert rows_and_codes(repaired(items)) == (ROWS, set())
+
+
+FIRST = file_header(2, comments=["ONE"])
+CONTINUED = {
+    "repeated": [FIRST, file_header(2, comments=["TWO"])],
+    "flagged": [put(FIRST, 397, "1"), file_header(comments=["TWO"])],
+    "all text": [FIRST, gf3.lines(5, [" TWO"], first=25)],
+}
+
+
+@pytest.mark.parametrize("save", [gf3.simh, gf3.bare])
+@pytest.mark.parametrize("way", CONTINUED)
+def test_a_file_header_may_go_on_in_a_second_record(way, save):
+    items = gf3.tape([CONTINUED[way], two_series()[6:14]])
+    selection = io.BytesIO()
+    gf3tape.copy(save(items), selection, series=[1, 2], to="simh")
+    for image in (save(items), repaired(items), selection.getvalue()):
+        with gf3tape.open(image, errors="raise") as tape:
+            assert [file.notes for file in tape.files] == [("ONE", "TWO")]
+        assert rows_and_codes(image)[0] == ROWS
+    assert "continuation-habit" in rows_and_codes(save(items))[1]
+    assert not list(gf3tape.check(repaired(items)))
+
+
+def test_a_tape_header_may_go_on_in_a_second_record():
+    items = gf3.tape(two_series()[5:14], heading=[gf3.tape_header(comments=["MORE"])])
+    assert rows_and_codes(gf3.simh(items)) == (ROWS, {"continuation-habit"})
+    assert [reel.notes for reel in gf3tape.open(gf3.simh(items)).reels] == [("MORE",)]
+
+
+@pytest.mark.parametrize(("start", "files"), [("9" * 14, 1), ("19860628143000", 2)])
+@pytest.mark.parametrize("byte", " 9")
+def test_a_last_file_header_that_says_nothing_is_the_terminator(byte, start, files):
+    *items, last = two_series()[:-3]
+    items.append(put(put(last, 2, byte), 242, start))
+    assert len(gf3tape.open(repaired(items)).files) == files
