@@ -76,6 +76,12 @@ class Runs:
         """Find the runs that hold some rows."""
         return np.asarray(np.searchsorted(self.ends, np.asarray(rows), side="right"))
 
+    def between(self, start: int, stop: int) -> tuple[Indexes, "Runs"]:
+        """Find the runs that have rows from `start` up to `stop`, and their parts in that range."""
+        first, last = self.owner_of([start, stop - 1])
+        sizes = np.diff(self.edges[first : last + 2].clip(start, stop))
+        return first + np.flatnonzero(sizes), Runs(sizes[sizes > 0])
+
     def spread(self, values: NDArray[Any]) -> NDArray[Any]:
         """Repeat one value for each run on all the rows of that run."""
         return np.repeat(values, self.sizes, axis=0)

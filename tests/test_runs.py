@@ -40,3 +40,8 @@ def test_true_spans_may_touch_either_end():
 def test_distinct_rows_are_found_again_by_their_numbers():
     firsts, which = distinct_rows(np.array([[2, 1], [1, 1], [2, 1]]))
     assert (firsts.tolist(), which.tolist()) == ([1, 0], [1, 0, 1])
+
+
+def test_a_range_of_rows_cuts_the_runs_at_its_ends_and_passes_over_empty_ones():
+    which, parts = Runs([2, 3, 0, 4, 1]).between(3, 7)
+    assert (which.tolist(), parts.sizes.tolist()) == ([1, 3], [2, 2])

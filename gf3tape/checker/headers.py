@@ -10,6 +10,7 @@ from gf3tape.checker.rules import Breach, Breaches, Checker, RawBatch, Rules, al
 from gf3tape.codes import table
 from gf3tape.model.times import last_instant
 from gf3tape.records.fields import (
+    ANGLE_STEPS,
     BLANK,
     NINE,
     Angle,
@@ -123,7 +124,7 @@ def _seconds_for_hundredths(checker: Checker) -> Breaches:
         chars = checker.stream.take(records, *slot.span)
         degrees = slot.field.column(chars).values
         given = np.flatnonzero(~np.isnan(degrees))
-        in_hundredths = np.rint(np.abs(degrees[given]) * 6000).astype(np.int64)
+        in_hundredths = np.rint(np.abs(degrees[given]) * ANGLE_STEPS).astype(np.int64)
         if (in_hundredths % 100 >= 60).any():
             return
         fine = in_hundredths % 50 > 0  # whole and half minutes are common either way

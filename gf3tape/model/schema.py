@@ -143,18 +143,8 @@ class Namer:
         if constants is not None:
             shared = [c for c in _columns(constants, Level.SERIES) if c.level == Level.SERIES]
             groups.insert(0, shared)
-        columns = [column for group in groups for column in group]
-        subjects = {c: subject_of(c, group, columns) for group in groups for c in group}
-        targets = {c: subject if _is_flag(c) else None for c, subject in subjects.items()}
-
-        # A cycle's own parameters have first claim to a name, and flags wait for their targets.
-        names: dict[Column, str] = {}
-        for column in sorted(columns, key=lambda c: (targets[c] is not None, -c.level)):
-            target = targets[column]
-            wanted = ColumnName.of(column.parameter)
-            if target:
-                wanted = ColumnName.parse(names[target]).flagged()
-            names[column] = self._claim(wanted, column, set(names.values()))
+        subjects = _subjects(groups)
+        columns, names = list(subjects), self._names(subjects)
         named = []
         for column in columns:
             subject = subjects[column]
@@ -166,6 +156,27 @@ class Namer:
                 )
         return Schema(constants, area, has_cycles, tuple(named))
 
+    def _names(self, subjects: Mapping[Column, Column | None]) -> dict[Column, str]:
+        """Name the columns of one layout, given what each is about."""
+        targets = {c: subject if _is_flag(c) else None for c, subject in subjects.items()}
+        names: dict[Column, str] = {}
+        taken: set[str] = set()
+        # A cycle's own parameters have first claim to a name, and flags wait for their targets.
+        for column in sorted(targets, key=lambda c: (targets[c] is not None, -c.level)):
+            target = targets[column]
+            wanted = ColumnName.of(column.parameter)
+            if target:
+                wanted = ColumnName.parse(names[target]).flagged()
+            names[column] = self._claim(wanted, column, taken)
+            taken.add(names[column])
+        return names
+
+    def names_in_order(self, parameters: Sequence[Parameter]) -> list[str]:
+        """Name some parameters that stand in this order, all at one level."""
+        columns = [Column(parameter, Level.CYCLE, n) for n, parameter in enumerate(parameters)]
+        names = self._names(_subjects([columns]))
+        return [names[column] for column in columns]
+
     def _claim(self, wanted: ColumnName, column: Column, taken: set[str]) -> str:
         """Find the first name that is free in this layout, and means nothing else in another."""
         meaning = column.parameter.code, column.is_text, column.units_label
@@ -174,6 +185,12 @@ class Namer:
             for name in map(str, wanted.choices())
             if name not in taken and self._meanings.setdefault(name, meaning) == meaning
         )
+
+
+def _subjects(groups: Sequence[list[Column]]) -> dict[Column, Column | None]:
+    """Find what each column of a layout is about. A group is the columns of one user area."""
+    columns = [column for group in groups for column in group]
+    return {column: subject_of(column, group, columns) for group in groups for column in group}
 
 
 def _columns(area: Area, once: Level) -> list[Column]:
@@ -203,7 +220,10 @@ def _is_flag(column: Column) -> bool:
 
 def subject_of(column: Column, group: list[Column], columns: list[Column]) -> Column | None:
     """Find what a flag or attribute is about: the parameter that it names, or else a neighbour."""
-    parameter, place = column.parameter, group.index(column)
+    parameter = column.parameter
+    if not (parameter.attribute_of or is_qualifier(column) or parameter.is_standard("SALD")):
+        return None
+    place = next(n for n, other in enumerate(group) if other is column)
     before, after = group[:place][::-1], group[place + 1 :]
     if parameter.attribute_of:
         named = parameter.attribute_of, parameter.attribute_discriminator
@@ -221,10 +241,8 @@ def subject_of(column: Column, group: list[Column], columns: list[Column]) -> Co
         sides = ([other for other in side if not is_qualifier(other)] for side in (after, before))
         neighbours = [side[0] for side in sides if side]
         candidates = sorted(neighbours, key=lambda other: not _may_be_concentration(other))
-    elif parameter.is_standard("SALD"):
+    else:  # SALD says what the units of an undefined salinity are
         candidates = [c for c in (*before, *after, *columns) if c.parameter.is_standard("USAL")]
-    else:
-        candidates = []
     return next((other for other in candidates if not _is_flag(other)), None)
 
 
@@ -234,8 +252,5 @@ def is_qualifier(column: Column) -> bool:
 
 
 def _may_be_concentration(column: Column) -> bool:
-    return not column.is_text and describe(column.parameter.code).units in (
-        None,
-        "mmol/m3",
-        "mg/m3",
-    )
+    units = describe(column.parameter.code).units
+    return not column.is_text and units in (None, "mmol/m3", "mg/m3")

@@ -19,6 +19,7 @@ from gf3tape.records.moment import FIRST_YEAR, LAST_YEAR, LEAP_SECONDS, SHORT_YE
 from tapeimg.charset import BAD_PARITY
 
 BLANK, NINE = b" 9"
+ANGLE_STEPS = 6000  # hundredths of a minute in a degree, to which a header gives a position
 _INTEGER = re.compile(r" *[-+]?[0-9 ]*[0-9][0-9 ]*")
 # As F editing reads a number: the letter of an exponent may be left out before its sign.
 _REAL = re.compile(
@@ -235,16 +236,17 @@ class Angle(LayoutField):
         if digits.strip("0123456789 "):
             raise ValueError(text)
         degrees, hundredths = divmod(int(digits.replace(" ", "0")), 10_000)
-        total = degrees * 6000 + hundredths
+        total = degrees * ANGLE_STEPS + hundredths
         # 60.00 minutes is what rounding up without a carry leaves, and means only one thing.
-        if hundredths > 6000 or total > self.limit * 6000 or side not in self.hemispheres:
+        is_too_large = hundredths > ANGLE_STEPS or total > self.limit * ANGLE_STEPS
+        if is_too_large or side not in self.hemispheres:
             raise ValueError(text)
-        return (-total if side == self.hemispheres[1] else total) / 6000
+        return (-total if side == self.hemispheres[1] else total) / ANGLE_STEPS
 
     def _text(self, value: float) -> str:
         if not abs(value) <= self.limit:
             raise ValueError(f"{value!r} is not {self.expects}")
-        degrees, hundredths = divmod(round(abs(value) * 6000), 6000)
+        degrees, hundredths = divmod(round(abs(value) * ANGLE_STEPS), ANGLE_STEPS)
         return f"{degrees:{self.width - 5}d}{hundredths:04d}{self.hemispheres[int(value < 0)]}"
 
     def column(self, chars: Chars) -> FieldValues:
@@ -252,10 +254,10 @@ class Angle(LayoutField):
         unknown = (digits == NINE).all(axis=1) | (digits == BLANK).all(axis=1)
         number, invalid = _unsigned(digits)
         degrees, hundredths = np.divmod(number, 10_000)
-        total = degrees * 6000 + hundredths
+        total = degrees * ANGLE_STEPS + hundredths
         plus, minus = (side == letter for letter in self.hemispheres.encode())
-        invalid |= (hundredths > 6000) | (total > self.limit * 6000) | ~(plus | minus)
-        values = np.where(minus, -total, total) / 6000
+        invalid |= (hundredths > ANGLE_STEPS) | (total > self.limit * ANGLE_STEPS) | ~(plus | minus)
+        values = np.where(minus, -total, total) / ANGLE_STEPS
         return FieldValues(np.where(unknown | invalid, np.nan, values), invalid & ~unknown)
 
 

@@ -88,7 +88,7 @@ def _is_nothing(item: Any) -> bool:
         return False
 
 
-def joined(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
+def concatenate_exactly(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
     """Put the pieces of a column end to end, whatever their types, with no digit changed."""
     if parts[0].dtype.kind != "U" and len({part.dtype for part in parts}) > 1:
         # Among doubles a float32 would gain digits, and a large integer would lose some.
@@ -98,6 +98,7 @@ def joined(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
 
 
 def is_text(data: Data) -> bool:
+    """Whether a column holds text, and not numbers."""
     return not isinstance(data, Numbers) and data.dtype.kind == "U"
 
 
@@ -118,11 +119,13 @@ def exact(data: Data) -> Numbers:
     else:
         numbers = shortest(data)
     if numbers.status is not None:
-        refuse(numbers.flagged(INVALID), data, "{} cannot be stored; give NaN for a missing value.")
+        refuse_rows(
+            numbers.flagged(INVALID), data, "{} cannot be stored; give NaN for a missing value."
+        )
     return numbers
 
 
-def refuse(rows: NDArray[np.bool_], data: Data, why: str) -> None:
+def refuse_rows(rows: NDArray[np.bool_], data: Data, why: str) -> None:
     """Raise for the first of `rows`, if there is one. `why` has a place for its value."""
     if rows.any():
         row = int(rows.argmax())

@@ -9,7 +9,7 @@ import numpy as np
 from gf3tape.model.names import ColumnName
 from gf3tape.records.definition import Definition, Parameter
 from gf3tape.records.headers import CYCLE_DEFINITION, HEADER_DEFINITION, Header
-from gf3tape.writer.arrays import as_data, joined
+from gf3tape.writer.arrays import as_data, concatenate_exactly
 from gf3tape.writer.batch import Batch, Cycles, Values, WriteError
 from gf3tape.writer.column_sets import TapeColumns, joined_in_order
 from gf3tape.writer.fields import OutputColumn
@@ -112,7 +112,9 @@ class SeriesBuffer:
         sizes = np.zeros(len(self), np.intp)
         sizes[list(tables)] = list(map(_rows, tables.values()))
         names = next(iter(tables.values()))
-        columns = {name: joined([table[name] for table in tables.values()]) for name in names}
+        columns = {
+            name: concatenate_exactly([table[name] for table in tables.values()]) for name in names
+        }
         return Cycles(sizes, self._values_of(columns, order))
 
     def _values_of(self, columns: ByName, order: Sequence[OutputColumn] | None) -> list[Values]:

@@ -1,16 +1,15 @@
 """Which columns a batch has. The same parameter is one column, with one field, on a whole tape."""
 
-from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal, InvalidOperation
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
 
 from gf3tape.codes import describe
 from gf3tape.fortran import Numbers
-from gf3tape.model.names import ColumnName
 from gf3tape.model.schema import Column, Level, Namer, is_qualifier, subject_of
 from gf3tape.records.definition import Definition, Parameter
 from gf3tape.records.headers import CYCLES
@@ -78,7 +77,7 @@ class TapeColumns:
     def fitted(self, level: Level, values: Sequence[Values]) -> dict[OutputColumn, Data]:
         """Find or make the columns of values that come with no definition."""
         found: dict[OutputColumn, Data] = {}
-        names = _column_names([given for given, _ in values])
+        names = _column_names(tuple(given for given, _ in values))
         for name, (given, raw) in zip(names, values, strict=True):
             data = as_data(raw, name)
             parameter = _normalised(given, data, name)
@@ -115,21 +114,10 @@ class TapeColumns:
         return self._layouts[key]
 
 
-def _column_names(parameters: Sequence[Parameter]) -> Iterator[str]:
-    """Name some parameters as a reader will. A flag is named after what it qualifies."""
-    seen: Counter[ColumnName] = Counter()
-    before: ColumnName | None = None
-    for parameter in parameters:
-        wanted, is_flag = ColumnName.of(parameter), parameter.is_standard("FFFF")
-        if is_flag and parameter.attribute_of:
-            target = Parameter(parameter.attribute_of, parameter.attribute_discriminator)
-            wanted = ColumnName.of(target).flagged()
-        elif is_flag and before:
-            wanted = before.flagged()
-        seen[wanted] += 1
-        name = wanted.numbered(seen[wanted])
-        before = before if is_flag else name
-        yield str(name)
+@lru_cache(maxsize=256)
+def _column_names(parameters: tuple[Parameter, ...]) -> list[str]:
+    """Name some parameters as a reader will."""
+    return Namer().names_in_order(parameters)
 
 
 def _given_column(read: Column, layout: AreaLayout) -> GivenColumn:

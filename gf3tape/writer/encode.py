@@ -19,12 +19,12 @@ from gf3tape.records.headers import (
     SERIES,
 )
 from gf3tape.records.layout import LINES, RECORD
-from gf3tape.runs import Indexes, Mask, Runs
+from gf3tape.runs import Indexes, Mask, Runs, groups
 from gf3tape.writer.arrays import cut
 from gf3tape.writer.batch import WriteError
 from gf3tape.writer.column_sets import ColumnSet
 from gf3tape.writer.definitions import AreaLayout, fitted_layout
-from gf3tape.writer.fields import Cells, OutputColumn
+from gf3tape.writer.fields import OutputColumn, StoredCells
 from gf3tape.writer.plan import NONE, Plan, TapePlan, steps
 from gf3tape.writer.staging import IN_HEADER, IN_RECORDS, SeriesPiece, StagedFile, StagedTape
 from gf3tape.writer.text import note_records, with_notes
@@ -33,7 +33,7 @@ from gf3tape.writer.text import note_records, with_notes
 class _SpooledCells(NamedTuple):
     """Spooled rows, as pieces that are keyed by column name, and which of those rows to use."""
 
-    pieces: Sequence[tuple[Mapping[str, list[Cells]], slice]]
+    pieces: Sequence[tuple[Mapping[str, list[StoredCells]], slice]]
     which: Indexes | None = None  # None for all
 
 
@@ -111,8 +111,7 @@ class TapeEncoder:
             steps(notes.total, kind=NOTE, series=notes.owners, row=notes.places),
         ]
         sets = self._runs["set"][:, IN_RECORDS]
-        order = np.argsort(sets, kind="stable")
-        for series in np.split(order, Runs.of_equal(sets[order]).starts[1:]):
+        for series in groups(sets):
             if sets[series[0]] != NONE:
                 parts.append(self._cycle_steps(self._sets[sets[series[0]]], series))
         body = np.concatenate(parts)
@@ -148,15 +147,14 @@ class TapeEncoder:
         """Build some records, all but their chain and counters."""
         records = np.full((len(plan), RECORD), BLANK, np.uint8)
         fill = {SERIES: self._fill_headers, NOTE: self._fill_notes, CYCLES: self._fill_cycles}
-        keys = (plan["definition"].astype(np.int64) + 1) * 256 + plan["kind"]
-        distinct = np.unique(keys).tolist()
-        if len(distinct) == 1:
-            fill[distinct[0] % 256](records, plan)
+        alike = groups((plan["definition"].astype(np.int64) + 1) * 256 + plan["kind"])
+        if len(alike) == 1:
+            fill[plan["kind"][0]](records, plan)
             return records
-        for key in distinct:
-            alike = records[keys == key]
-            fill[key % 256](alike, plan[keys == key])
-            records[keys == key] = alike
+        for rows in alike:
+            some = records[rows]
+            fill[plan["kind"][rows[0]]](some, plan[rows])
+            records[rows] = some
         return records
 
     def _series(self, plan: Plan) -> tuple[list[tuple[SeriesPiece, slice]], Indexes]:
@@ -230,7 +228,7 @@ def _write(
     source: _SpooledCells,
 ) -> None:
     """Fill a group of fields in some user areas."""
-    fields: list[Cells] = []
+    fields: list[StoredCells] = []
     for column in columns:
         by_piece = [
             column.stored([cut(cells, rows) for cells in piece[column.name]])
@@ -247,7 +245,7 @@ def _write(
     group.write(areas, counts, fields)
 
 
-def _joined(parts: Sequence[Any], width: int) -> Cells:
+def _joined(parts: Sequence[Any], width: int) -> StoredCells:
     """Put the cells of one field end to end. Text is padded to the field's width."""
     if not isinstance(parts[0], Numbers):
         padded = [_padded(part, width) for part in parts]

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gf3tape.model.clock import Clock
-from gf3tape.model.extents import Extents, Which
+from gf3tape.model.extents import ALL, Extents, Which
 from gf3tape.model.positions import AXES, PositionAxis
 from gf3tape.model.schema import Column, standard
-from gf3tape.model.times import HeaderTimes, Times
+from gf3tape.model.times import HeaderTimes, Part, Times
 from gf3tape.model.timing import ClockRows
 from gf3tape.records.fields import Chars
 from gf3tape.runs import Mask, Runs
@@ -55,8 +55,12 @@ class MeasuredExtents:
         """Find those that have any of these caveats."""
         return np.asarray(self.caveats & caveats.value != 0)
 
-    def mark(self, caveat: Caveat, which: Which = slice(None)) -> None:
+    def mark(self, caveat: Caveat, which: Which = ALL) -> None:
         self.caveats[which] |= caveat.value
+
+    def mark_rows(self, caveat: Caveat, rows: Runs, which: Mask) -> None:
+        """Mark each series that has any of these rows."""
+        self.mark(caveat, rows.reduce(np.logical_or, which))
 
     def take(self, which: Which) -> Self:
         return type(self)(self.extents.take(which), self.caveats[which])
@@ -77,50 +81,58 @@ class MeasuredExtents:
         return self.having(Caveat.BAD_TIME) & ~self.having(Caveat.TIME_UNMEASURED)
 
 
-def measure(
-    heads: Chars, rows: Runs, columns: Mapping[Column, Callable[[], NDArray[Any]]]
-) -> MeasuredExtents:
-    """Measure some series, given their headers and a way to get each column of their rows."""
-    found, names, everyone = MeasuredExtents.unknown(len(rows)), list(columns), slice(None)
+ColumnGetters = Mapping[Column, Callable[[], NDArray[Any]]]
+"""The columns of some rows, each with a way to get its values if they are needed."""
 
-    def mark_rows(caveat: Caveat, which: Mask) -> None:
-        found.mark(caveat, rows.reduce(np.logical_or, which))
 
-    if clock := Clock.of(names):
-        values = {column: columns[column]() for column in clock.columns}
-        given = HeaderTimes.read(heads)
-        timing = ClockRows(clock, values, rows, given).times()
-        found.extents.add_rows(everyone, rows, time=timing.times)
-        mark_rows(Caveat.BAD_TIME, timing.unsure)
-        if timing.by_order:
-            found.mark(Caveat.TIME_BY_ORDER)
-            if np.isnat(given.end).any():  # a reader uses the end, so it must change no time
-                ended = HeaderTimes.to_the_second(given.start, last_second(found))
-                ended = given._replace(end=ended.end, end_parts=ended.end_parts)
-                again = ClockRows(clock, values, rows, ended).times()
-                differs = again.unsure | (again.times.view("i8") != timing.times.view("i8"))
-                mark_rows(Caveat.END_MISLEADS, differs & rows.spread(np.isnat(given.end)))
-    else:
-        found.mark(Caveat.NO_TIME)
-
-    axes = [PositionAxis.of(name, names) for name in AXES]
-    if all(axis.fixes for axis in axes):
-        nowhere = np.full(rows.total, np.nan)
-        latitude, longitude = (
-            axis.degrees({column: columns[column]() for column in axis.columns}, nowhere)[0]
-            for axis in axes
-        )
-        found.extents.add_rows(everyone, rows, latitude=latitude, longitude=longitude)
-        mark_rows(Caveat.NO_POSITION, np.isnan(latitude + longitude))
-    else:
-        found.mark(Caveat.NO_POSITION)
-
-    for column in names:
+def measure(heads: Chars, rows: Runs, columns: ColumnGetters) -> MeasuredExtents:
+    """Measure some series, given their headers and their rows."""
+    found = MeasuredExtents.unknown(len(rows))
+    _measure_times(found, HeaderTimes.read(heads), rows, columns)
+    _measure_positions(found, rows, columns)
+    for column in columns:
         if standard([column], "DEPH"):
             depths = columns[column]()
-            found.extents.add_rows(everyone, rows, depth=depths)
-            mark_rows(Caveat.NO_DEPTH, np.isnan(depths))
+            found.extents.add_rows(ALL, rows, depth=depths)
+            found.mark_rows(Caveat.NO_DEPTH, rows, np.isnan(depths))
     return found
+
+
+def _measure_times(
+    found: MeasuredExtents, headers: HeaderTimes, rows: Runs, columns: ColumnGetters
+) -> None:
+    clock = Clock.of(list(columns))
+    if not clock:
+        found.mark(Caveat.NO_TIME)
+        return
+    values = {column: columns[column]() for column in clock.columns}
+    timing = ClockRows(clock, values, rows, headers).times()
+    found.extents.add_rows(ALL, rows, time=timing.times)
+    found.mark_rows(Caveat.BAD_TIME, rows, timing.unsure)
+    if not timing.by_order:
+        return
+    found.mark(Caveat.TIME_BY_ORDER)
+    lacks_end = np.isnat(headers.end)
+    if lacks_end.any():
+        # A reader uses a header's end, so the one that we would fill in must change no time.
+        with_end = headers._replace(end=last_second(found), end_parts=np.full(len(rows), len(Part)))
+        again = ClockRows(clock, values, rows, with_end).times()
+        differs = again.unsure | (again.times.view(np.int64) != timing.times.view(np.int64))
+        found.mark_rows(Caveat.END_MISLEADS, rows, differs & rows.spread(lacks_end))
+
+
+def _measure_positions(found: MeasuredExtents, rows: Runs, columns: ColumnGetters) -> None:
+    axes = [PositionAxis.of(name, list(columns)) for name in AXES]
+    if not all(axis.fixes for axis in axes):
+        found.mark(Caveat.NO_POSITION)
+        return
+    nowhere = np.full(rows.total, np.nan)
+    latitude, longitude = (
+        axis.degrees({column: columns[column]() for column in axis.columns}, nowhere)[0]
+        for axis in axes
+    )
+    found.extents.add_rows(ALL, rows, latitude=latitude, longitude=longitude)
+    found.mark_rows(Caveat.NO_POSITION, rows, np.isnan(latitude + longitude))
 
 
 def last_second(found: MeasuredExtents) -> Times:

@@ -16,7 +16,7 @@ from gf3tape.records.fields import Chars, as_text
 from gf3tape.writer.arrays import Data, cut
 from gf3tape.writer.batch import WriteError
 
-Cells = Numbers | Chars
+StoredCells = Numbers | Chars
 """The rows of one field, as exact digits or as characters."""
 
 
@@ -48,7 +48,7 @@ class FieldNeeds(NamedTuple):
 class StagedRows(NamedTuple):
     """Some rows of a column, checked and copied. `actual` gives what a reader will find."""
 
-    cells: list[Cells]  # for each of the column's fields
+    cells: list[StoredCells]  # for each of the column's fields
     needs: FieldNeeds
     actual: Callable[[], NDArray[Any]]
     changed: tuple[Any, Any] | None = None  # the first value that is changed, before and after
@@ -107,7 +107,7 @@ class OutputColumn(ABC):
     def formats(self) -> tuple[FieldFormat, ...]:
         """Its field, after that of its exponent if it has one. Ask once all rows are staged."""
 
-    def stored(self, cells: list[Cells]) -> list[Cells]:
+    def stored(self, cells: list[StoredCells]) -> list[StoredCells]:
         """Turn staged cells into the stored values of each of `formats`."""
         return list(map(_stored, cells, self.formats))
 
@@ -115,7 +115,7 @@ class OutputColumn(ABC):
         """Make data with every value missing."""
         return np.full(rows, "" if self.parameter.mode == "A" else np.nan)
 
-    def missing(self, rows: int) -> list[Cells]:
+    def missing(self, rows: int) -> list[StoredCells]:
         """Make stored values that are all missing."""
         return self.stored(self.stage(self.nothing(rows)).cells)
 
@@ -136,7 +136,7 @@ def stage_rows(
     return staged
 
 
-def size_of(piece: Mapping[str, list[Cells]]) -> int:
+def size_of(piece: Mapping[str, list[StoredCells]]) -> int:
     """Estimate the bytes of memory that the cells of some columns take."""
     every = (cells for of_column in piece.values() for cells in of_column)
     arrays = (
@@ -147,7 +147,7 @@ def size_of(piece: Mapping[str, list[Cells]]) -> int:
     return sum(100 + getattr(array, "nbytes", 0) for array in arrays)
 
 
-def _stored(cells: Cells, field: FieldFormat) -> Cells:
+def _stored(cells: StoredCells, field: FieldFormat) -> StoredCells:
     """Shift numbers to the decimals of their field, and put its dummy for the missing ones."""
     if not isinstance(cells, Numbers):
         return cells

@@ -13,11 +13,11 @@ from gf3tape.runs import Floats
 from gf3tape.writer.arrays import Data, exact
 from gf3tape.writer.batch import WriteError
 from gf3tape.writer.fields import (
-    Cells,
     FieldFormat,
     FieldNeeds,
     OutputColumn,
     StagedRows,
+    StoredCells,
     scientific,
     stage_text,
 )
@@ -100,7 +100,7 @@ class FittedColumn(OutputColumn):
             raise WriteError(why, column=self.name, parameter=parameter)
         return (plain,)
 
-    def stored(self, cells: list[Cells]) -> list[Cells]:
+    def stored(self, cells: list[StoredCells]) -> list[StoredCells]:
         if self.like:
             return self.like.missing(len(cells[0]))
         if len(self.formats) > len(cells):

@@ -8,14 +8,14 @@ from gf3tape.fortran import ALL_BLANK, FitError, Numbers, quantise, write_number
 from gf3tape.fortran.numbers import Integers, shift
 from gf3tape.records.definition import Parameter
 from gf3tape.runs import Floats, Mask
-from gf3tape.writer.arrays import Data, cut, exact, is_text, refuse
+from gf3tape.writer.arrays import Data, cut, exact, is_text, refuse_rows
 from gf3tape.writer.batch import WriteError
 from gf3tape.writer.fields import (
-    Cells,
     FieldFormat,
     FieldNeeds,
     OutputColumn,
     StagedRows,
+    StoredCells,
     scientific,
     stage_text,
 )
@@ -45,7 +45,7 @@ class GivenColumn(OutputColumn):
         return (FieldFormat(self._exponent), field) if self._exponent else (field,)
 
     def stage(self, data: Data) -> StagedRows:
-        """Check and copy some rows, and refuse any that the field cannot hold."""
+        """Check and copy some rows, and refuse_rows any that the field cannot hold."""
         parameter = self.parameter
         if is_text(data) != (parameter.mode == "A"):
             wanted = "text" if parameter.mode == "A" else "numbers"
@@ -55,7 +55,7 @@ class GivenColumn(OutputColumn):
         staged = stage_text(data)  # type: ignore[arg-type]
         if staged.needs.figures > parameter.width:
             long = np.strings.str_len(staged.actual()) > parameter.width
-            refuse(long, data, f"{{}} is too long for A{parameter.width}; widen the field.")
+            refuse_rows(long, data, f"{{}} is too long for A{parameter.width}; widen the field.")
         return staged
 
     def _stage_numbers(self, data: Data) -> StagedRows:
@@ -69,13 +69,13 @@ class GivenColumn(OutputColumn):
             values = exact(data).to_float()
         missing = np.isnan(values)
         if parameter.dummy is None:
-            refuse(missing, values, "The value is missing, and there is no dummy; give one.")
+            refuse_rows(missing, values, "The value is missing, and there is no dummy; give one.")
         powers = self._powers(values) if self._exponent else None
         stored, actual = self._round(values, powers)
         if self._holds_whole(data):  # which a double may have rounded
             stored = _checked(exact(data), parameter, values)
         self._check_dummy(stored, values, missing)
-        cells: list[Cells] = [stored]
+        cells: list[StoredCells] = [stored]
         if self._decimals is None:  # each value shows its own point, under Fw.0 (GF3 5.2.3.3)
             chars = write_numbers(stored, "F", parameter.width, stored.places)
             if missing.any():
@@ -94,10 +94,12 @@ class GivenColumn(OutputColumn):
         if parameter.dummy is None:
             return
         why = f"{{}} would be stored as the dummy, {parameter.dummy}; choose another dummy."
-        refuse((stored.whole() == parameter.dummy) & ~missing, values, why)
+        refuse_rows((stored.whole() == parameter.dummy) & ~missing, values, why)
         point_and_decimals = (parameter.mode == "F") + (self._decimals or 0)
         if len(str(parameter.dummy or "")) + point_and_decimals > parameter.width:
-            refuse(missing, values, "The value is missing, and its dummy does not fit the field.")
+            refuse_rows(
+                missing, values, "The value is missing, and its dummy does not fit the field."
+            )
 
     def _holds_whole(self, data: Data) -> bool:
         """Whether these are integers for an I field that stores them as they are."""

@@ -7,13 +7,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from gf3tape.model.extents import ALL
 from gf3tape.model.times import in_calendar
-from gf3tape.records.fields import Chars
+from gf3tape.records.fields import ANGLE_STEPS, Chars
 from gf3tape.records.headers import HEADER, LIMITS
 from gf3tape.runs import Mask, Runs
 from gf3tape.writer.extents import Caveat, MeasuredExtents, last_second
 
-_STEPS = 6000  # of a header position, in a degree
 _DEPTHS = -9999.8, 99_999.8  # what a header's depth fields hold
 _SLACK = 1e-6  # of a step, for the rounding of floats
 
@@ -65,15 +65,15 @@ def _fill_position(heads: Chars, found: MeasuredExtents) -> None:
     _put(heads, "latitude", wanted & fixed, latitude.low)
     _put(heads, "longitude", wanted & fixed, longitude.low)
 
-    south, west = (np.floor(axis.low * _STEPS + _SLACK) for axis in (latitude, longitude))
-    north, east = (np.ceil(axis.high * _STEPS - _SLACK) for axis in (latitude, longitude))
+    south, west = (np.floor(axis.low * ANGLE_STEPS + _SLACK) for axis in (latitude, longitude))
+    north, east = (np.ceil(axis.high * ANGLE_STEPS - _SLACK) for axis in (latitude, longitude))
     # Limits around a single point would give that point to the rows that have no position.
     point = patchy & (south == north) & (west == east)
-    south, north = np.clip([south - point, north + point], -90 * _STEPS, 90 * _STEPS)
+    south, north = np.clip([south - point, north + point], -90 * ANGLE_STEPS, 90 * ANGLE_STEPS)
     _put(heads, "corners", wanted & ~fixed, np.full(len(heads), LIMITS))
     names = "latitude_from", "longitude_from", "latitude_to", "longitude_to"
     for name, steps in zip(names, (south, west, north, east), strict=True):
-        _put(heads, name, wanted & ~fixed, steps / _STEPS)
+        _put(heads, name, wanted & ~fixed, steps / ANGLE_STEPS)
 
 
 def _fill_depths(heads: Chars, found: MeasuredExtents) -> None:
@@ -104,20 +104,20 @@ class FileExtents:
     @classmethod
     def of_series(cls, heads: Chars, measured: MeasuredExtents) -> Self:
         """Make an item of each series."""
-        found, everyone = MeasuredExtents.unknown(len(heads)), slice(None)
-        found.extents.widen(everyone, measured.extents)
+        found = MeasuredExtents.unknown(len(heads))
+        found.extents.widen(ALL, measured.extents)
         found.caveats |= measured.caveats & Caveat.NO_END.value
         for bounds, names in (
             (found.extents.latitude, ("latitude", "latitude_from", "latitude_to")),
             (found.extents.depth, ("depth", "min_depth", "max_depth")),
         ):
             for values in (_read(heads, name) for name in names):
-                bounds.widen(everyone, values, values)
+                bounds.widen(ALL, values, values)
         fixed, west, east = (_read(heads, f"longitude{end}") for end in ("", "_from", "_to"))
         # Corners that are a track's two ends say nothing of the way between them.
         limits = _read(heads, "corners") == LIMITS
         for longitude in (fixed, west, east):
-            found.extents.add_span(everyone, longitude, longitude)
+            found.extents.add_span(ALL, longitude, longitude)
         found.extents.add_span(limits, west[limits], east[limits])
         found.mark(Caveat.NO_POSITION, np.isnan(_read(heads, "latitude")))
         found.mark(Caveat.NO_DEPTH, np.isnan(_read(heads, "depth")))

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from gf3tape.codes import table
-from gf3tape.records.fields import BLANK, Angle, Chars, Tenths, Text
+from gf3tape.records.fields import ANGLE_STEPS, BLANK, Angle, Chars, Tenths, Text
 from gf3tape.records.headers import (
     FILE,
     HEADER,
@@ -71,7 +71,7 @@ def _is_altered(slot: Slot, value: Any) -> bool:
     if isinstance(field, Tenths):  # nines would be read as unknown
         return bool(value) and abs((field.read(field.write(value)) or 0) - value) > 1e-7
     if isinstance(field, Angle):
-        return bool(abs(value * 6000 - round(value * 6000)) > 1e-6)
+        return bool(abs(value * ANGLE_STEPS - round(value * ANGLE_STEPS)) > 1e-6)
     return slot.name == "start" and isinstance(value, datetime) and value.microsecond > 0
 
 
@@ -113,6 +113,7 @@ def _supply_origin(layout: Layout[Any], heads: Chars, log: ChangeLog, what: str)
 
 
 def report_unknown(log: ChangeLog, what: str, name: str) -> None:
+    """Report, once for the tape, that some kind of header lacks a mandatory field."""
     log.once("metadata-missing", f"{what} {name}", f"A {what} has no {name}.")
 
 

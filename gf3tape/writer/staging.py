@@ -22,7 +22,7 @@ from gf3tape.writer.batch import Batch, Cycles, FileHeading, WriteError
 from gf3tape.writer.column_sets import TapeColumns, differs, joined_in_order, paired
 from gf3tape.writer.definitions import AreaLayout
 from gf3tape.writer.extents import MeasuredExtents, measure
-from gf3tape.writer.fields import Cells, OutputColumn, StagedRows, size_of, stage_rows
+from gf3tape.writer.fields import OutputColumn, StagedRows, StoredCells, size_of, stage_rows
 from gf3tape.writer.header_extents import FileExtents, fill, lacks
 from gf3tape.writer.headers import file_headers, report_unknown, series_headers
 from gf3tape.writer.plan import NONE
@@ -44,7 +44,7 @@ class SeriesPiece(NamedTuple):
     """Some series as they are spooled. `constants` is keyed by column name."""
 
     heads: Chars
-    constants: dict[str, list[Cells]]
+    constants: dict[str, list[StoredCells]]
     notes: list[list[str]]
 
 
@@ -81,6 +81,11 @@ class _LatestSeries:
         for index, (column, staged) in enumerate(cycles.items()):
             getters[Column(column.parameter, Level.CYCLE, index)] = staged.actual
         return measure(self.heads[series], rows, getters)
+
+    def measure_constants_alone(self) -> None:
+        """Measure the series that have no cycles, whose constants make one row."""
+        if len(bare := np.flatnonzero(~self.runs["size"].any(axis=1))):
+            self.measured.widen(bare, self.measure(bare, Runs(np.ones(len(bare))), {}))
 
     def continue_from(self, before: "_LatestSeries") -> None:
         """Make the first series the whole of the one that it continues."""
@@ -157,35 +162,38 @@ class StagedTape:
             self._spool_latest()
         if batch.new_files:
             self._begin_files({first + at: heading for at, heading in batch.new_files.items()})
-        opens_file = np.zeros(len(batch.headers), np.intp)
-        opens_file[[at for at in batch.new_files if at]] = 1
-        files = np.cumsum(opens_file)
-
+        # The file of each series, counted from the one that the batch starts in.
+        files = np.cumsum([at > 0 and at in batch.new_files for at in range(len(batch.headers))])
         placing = partial(self._placing, batch, first)
         with placing("headers"):
-            file_heads = np.array([file.head for file in self.files[open_file:]])
-            heads = series_headers(batch.headers, self._text, file_heads[files])
-            notes = [self._text.lines(lines) for lines in batch.notes] or [[]] * len(heads)
-            if len(notes) != len(heads):
-                raise WriteError(f"There are {len(heads)} series, but notes for {len(notes)}.")
+            heads, notes = self._headings(batch, self.files[open_file:], files)
         if before:
             heads[0] = before.heads[-1]
         with placing("constants"):
             constants = self._constant_columns(batch, self.files[open_file:])
             _check_lengths(constants, len(heads))
             staged = self._record_needs(stage_rows(constants))
-            latest = _LatestSeries(heads, open_file + files, staged, notes)
+        latest = _LatestSeries(heads, open_file + files, staged, notes)
         for cycles in batch.cycles:
             with placing("cycles", cycles):
                 self._add_cycles(latest, cycles, *self._cycle_columns(batch, cycles))
-        if len(bare := np.flatnonzero(~latest.runs["size"].any(axis=1))):
-            one_row_each = Runs(np.ones(len(bare)))
-            latest.measured.widen(bare, latest.measure(bare, one_row_each, {}))
+        latest.measure_constants_alone()
         if before:
             with placing("constants"):
                 latest.continue_from(before)
             self._spool_latest(keep=len(before.heads) - 1)
         self._latest = latest
+
+    def _headings(
+        self, batch: Batch, files: Sequence[StagedFile], file_of: Indexes
+    ) -> tuple[Chars, list[list[str]]]:
+        """Build the header and the lines of notes of each series, given its file."""
+        file_heads = np.array([file.head for file in files])
+        heads = series_headers(batch.headers, self._text, file_heads[file_of])
+        notes = [self._text.lines(lines) for lines in batch.notes] or [[]] * len(heads)
+        if len(notes) != len(heads):
+            raise WriteError(f"There are {len(heads)} series, but notes for {len(notes)}.")
+        return heads, notes
 
     @contextmanager
     def _placing(
@@ -274,10 +282,8 @@ class StagedTape:
 
         def stage_piece(rows: slice) -> tuple[Staged, Indexes, MeasuredExtents]:
             staged = stage_rows(columns, rows)
-            first, last = series.owner_of([rows.start, rows.stop - 1])
-            sizes = np.diff(series.edges[first : last + 2].clip(rows.start, rows.stop))
-            within = first + np.flatnonzero(sizes)
-            return staged, within, latest.measure(within, Runs(sizes[sizes > 0]), staged)
+            within, runs = series.between(rows.start, rows.stop)
+            return staged, within, latest.measure(within, runs, staged)
 
         pieces = _pieces(series, max(_PIECE // max(len(columns), 8), 1))
         for staged, within, found in (in_threads if len(pieces) > 1 else map)(stage_piece, pieces):

@@ -15,13 +15,14 @@ import numpy as np
 
 from gf3tape.codes import table
 from gf3tape.records.escapes import escape
+from gf3tape.records.fields import ANGLE_STEPS
 from gf3tape.records.headers import HEADER, Header
-from gf3tape.records.moment import Moment
+from gf3tape.records.moment import FIRST_YEAR, LAST_YEAR, Moment
 from gf3tape.sources.legacy.field_text import FieldText
 from gf3tape.sources.legacy.fields import FieldValues, LegacyField, NumberField, TextField
 from gf3tape.sources.legacy.format import ImpossibleFieldError, LegacyFormat, StationValues
 
-AXES = {"latitude": ("NS", 90), "longitude": ("EW", 180)}
+HEMISPHERES_AND_LIMITS = {"latitude": ("NS", 90), "longitude": ("EW", 180)}
 TIME_PARTS = ("year", "month", "day", "hour", "minute")
 _DEEPEST = 12_000
 
@@ -36,7 +37,7 @@ direction = partial(
 
 def coordinate(axis: str, first: int) -> tuple[LegacyField, ...]:
     """Declare degrees, minutes to tenths and a hemisphere letter, from column `first`."""
-    minutes, stem = first + len(str(AXES[axis][1])), f"S{axis[:2].upper()}"
+    minutes, stem = first + len(str(HEMISPHERES_AND_LIMITS[axis][1])), f"S{axis[:2].upper()}"
     return (
         NumberField(f"{axis} degrees", first, minutes - 1, f"{stem}D2XXN", blanks="any"),
         NumberField(
@@ -54,7 +55,7 @@ def time_parts(first: int, *names: str) -> Iterator[LegacyField]:
 
 def place(station: StationValues) -> dict[str, Any]:
     """Make the header fields for a station's position and the depth of its sea floor."""
-    position = {axis: _angle(station, axis) for axis in AXES}
+    position = {axis: _angle(station, axis) for axis in HEMISPHERES_AND_LIMITS}
     depth = station["sea-floor depth"]
     floor = round(depth, 1) if depth is not None and 0.1 <= depth <= _DEEPEST else None
     return {"sea_floor_depth": floor} | ({} if None in position.values() else position)
@@ -62,7 +63,7 @@ def place(station: StationValues) -> dict[str, Any]:
 
 def _angle(station: StationValues, axis: str) -> float | None:
     """Work out decimal degrees, to the hundredth of a minute that a header holds."""
-    sides, limit = AXES[axis]
+    sides, limit = HEMISPHERES_AND_LIMITS[axis]
     names = f"{axis} degrees", f"{axis} minutes"
     if all(station[name] is None for name in names):
         return None
@@ -74,8 +75,8 @@ def _angle(station: StationValues, axis: str) -> float | None:
     side = station[f"{axis} hemisphere"].upper()
     if side not in tuple(sides):
         raise ImpossibleFieldError(f"{axis} hemisphere", f"not {' or '.join(sides)}")
-    hundredths: int = round(degrees * 6000 + minutes * 100)
-    return (hundredths if side == sides[0] else -hundredths) / 6000
+    hundredths: int = round(degrees * ANGLE_STEPS + minutes * 100)
+    return (hundredths if side == sides[0] else -hundredths) / ANGLE_STEPS
 
 
 def moment(station: StationValues, **given: float | None) -> Moment | None:
@@ -88,7 +89,7 @@ def moment(station: StationValues, **given: float | None) -> Moment | None:
         if value is None:
             break
         days = monthrange(*parts)[1] if name == "day" else 0
-        low, high = ((1000, 9998), (1, 12), (1, days), (0, 24), (0, 59))[len(parts)]
+        low, high = ((FIRST_YEAR, LAST_YEAR), (1, 12), (1, days), (0, 24), (0, 59))[len(parts)]
         if value % 1 or not low <= value <= high:
             raise ImpossibleFieldError(name, f"not {low} to {high}")
         parts.append(int(value))
@@ -120,9 +121,9 @@ def common_fields(header: Header) -> dict[str, Any]:
     """Read back from a header the fields that every format has."""
     parts = Moment.like(header.start).parts if header.start else ()
     fields: dict[str, Any] = dict(zip(TIME_PARTS, (*parts, *[None] * 5), strict=False))
-    for axis, (sides, _) in AXES.items():
+    for axis, (sides, _) in HEMISPHERES_AND_LIMITS.items():
         value = getattr(header, axis)
-        degrees, hundredths = divmod(round(abs(value or 0) * 6000), 6000)
+        degrees, hundredths = divmod(round(abs(value or 0) * ANGLE_STEPS), ANGLE_STEPS)
         known = value is not None
         fields[f"{axis} degrees"] = degrees if known else None
         fields[f"{axis} minutes"] = hundredths / 100 if known else None

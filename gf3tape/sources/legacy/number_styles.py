@@ -17,7 +17,8 @@ from gf3tape.fortran import Numbers, read_numbers, write_numbers
 from gf3tape.fortran.numbers import FLOAT_TENS, agreed
 from gf3tape.runs import Floats, Indexes, Mask
 from gf3tape.sources.legacy.fields import FieldValues, NumberField
-from gf3tape.sources.legacy.lines import SPACE, Cells, among, as_cells, as_strings
+from gf3tape.sources.legacy.lines import SPACE, Cells, among, as_cells, as_strings, is_blank
+from gf3tape.writer.arrays import cut
 
 MOST_DIGITS = 15  # what a double is sure to give back
 _MOST_PLACES = 30
@@ -58,40 +59,43 @@ class NumberStyle(NamedTuple):
 
 def read_field(field: NumberField, cells: Cells, known: FieldValues) -> ParsedNumbers:
     """Read the numbers in a field's cells. `known` are the values of the fields that it needs."""
-    malformed, misplaced, overflowed = masks = np.zeros((3, len(cells)), bool)
+    faults = np.zeros((3, len(cells)), bool)
     if (cells == SPACE).all():  # as most fields of most files are
         blank = np.full(len(cells), fortran.ALL_BLANK, np.uint8)
-        return ParsedNumbers(Numbers(np.zeros(len(cells), np.int64), 0, blank), *masks)
+        return ParsedNumbers(Numbers(np.zeros(len(cells), np.int64), 0, blank), *faults)
     chars = np.minimum(cells, 255).astype(np.uint8, copy=False)
     implied = field.implied_decimals(known)
     numbers = read_numbers(chars, "F", implied)
     odd = np.flatnonzero(numbers.flagged(fortran.INVALID | fortran.EXPONENT | fortran.INNER_BLANK))
     if len(odd):
-        odd_chars = chars[odd]
-        overflowed[odd] = among(odd_chars, "* ").all(axis=1)
-        # A sign alone is a blank field's; WMO codes have / or X for "not observed".
-        nothing = (
-            among(odd_chars[:, 0], "+-")
-            & (odd_chars[:, 1:] == SPACE).all(axis=1)
-            & (field.width > 1)
-        )
-        if field.width == 1 or field.most is not None:
-            nothing |= among(odd_chars, "/Xx ").all(axis=1)
-        invalid = numbers.flagged(fortran.INVALID)[odd] & ~nothing & ~overflowed[odd]
-        lettered = among(odd_chars, "Ee").any(axis=1) & field.exponent
-        invalid |= numbers.flagged(fortran.EXPONENT)[odd] & ~lettered
-        room = np.broadcast_to(implied, len(chars))[odd]
-        malformed[odd] = invalid
-        misplaced[odd] = _misplaced_blanks(odd_chars, field.blanks, room) & ~invalid
+        decimals = np.broadcast_to(implied, len(chars))[odd]
+        faults[:, odd] = _faults(field, chars[odd], cut(numbers, odd), decimals)
+    malformed, misplaced, overflowed = faults
     if field.width > MOST_DIGITS:
         too_long = np.abs(numbers.digits) >= _TENS[MOST_DIGITS]
         malformed |= too_long | (np.abs(numbers.places) > _MOST_PLACES)
     none = malformed | misplaced | numbers.flagged(fortran.ALL_BLANK | fortran.INVALID)
-    if field.missing or field.most is not None:
-        values = numbers.to_float()
-        none |= values == float(field.missing or "nan")
-        none |= values > (np.inf if field.most is None else field.most)
-    return ParsedNumbers(blanked(numbers, none), *masks)
+    if field.missing:
+        none |= numbers.to_float() == float(field.missing)
+    if field.most is not None:
+        none |= numbers.to_float() > field.most
+    return ParsedNumbers(blanked(numbers, none), malformed, misplaced, overflowed)
+
+
+def _faults(
+    field: NumberField, chars: Cells, numbers: Numbers, decimals: Indexes
+) -> tuple[Mask, Mask, Mask]:
+    """Judge the cells that are no plain numbers: which are malformed, misplaced or overflowed."""
+    overflowed = np.all(among(chars, "* "), axis=1)
+    # A sign alone is a blank field's; WMO codes have / or X for "not observed".
+    is_empty = among(chars[:, 0], "+-") & is_blank(chars[:, 1:]) & (field.width > 1)
+    if field.width == 1 or field.most is not None:
+        is_empty |= among(chars, "/Xx ").all(axis=1)
+    has_due_exponent = among(chars, "Ee").any(axis=1) & field.exponent
+    malformed = numbers.flagged(fortran.INVALID) & ~is_empty & ~overflowed
+    malformed |= numbers.flagged(fortran.EXPONENT) & ~has_due_exponent
+    misplaced = _misplaced_blanks(chars, field.blanks, decimals) & ~malformed
+    return malformed, misplaced, overflowed
 
 
 def blanked(numbers: Numbers, which: Mask) -> Numbers:
@@ -132,10 +136,10 @@ def write_in_style(
     width, implied = field.width - signed, field.implied_decimals(known)
     places = len(fraction) or implied
     if field.precision and not point:
-        stated = known[field.precision]
-        places = np.where((stated >= 0) & (stated < implied), stated, implied).astype(np.intp)
+        places = _stated_decimals(known[field.precision], implied)
     if isinstance(places, np.ndarray):
         places = agreed(places)
+    # The blanks after a number that has fewer decimals than its field implies.
     spare = 0 if point else implied - places
     negative = np.signbit(values) & ~missing
     room = width - bool(point) - spare - (negative & (not signed))
@@ -151,13 +155,23 @@ def write_in_style(
     else:
         least = np.clip(room, 1, len(whole)) if len(whole) > 1 else 1
         cells = write_numbers(Numbers(digits, 0, status), "I", width, least)
-    for by in range(1, int(np.max(spare)) + 1):  # a value of lower precision moves left
-        rows = np.broadcast_to(spare == by, len(values))
-        cells[rows] = np.roll(cells[rows], -by, axis=1)
+    _move_left(cells, spare)
     if signed:
         cells = np.column_stack([np.where(negative, MINUS, PLUS).astype(np.uint8), cells])
     cells[missing] = filler
     return cells
+
+
+def _stated_decimals(precision: Floats, implied: int | Indexes) -> Indexes:
+    """Give the decimals that each precision digit states, unless the field has no room for them."""
+    return np.where((precision >= 0) & (precision < implied), precision, implied).astype(np.intp)
+
+
+def _move_left(cells: Cells, columns: int | Indexes) -> None:
+    """Move each right-justified number so many columns to the left."""
+    for by in range(1, int(np.max(columns)) + 1):
+        rows = np.broadcast_to(columns == by, len(cells))
+        cells[rows] = np.roll(cells[rows], -by, axis=1)
 
 
 def pictures_of(cells: Cells, missing: Mask) -> NDArray[np.str_]:

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from gf3tape.codes import describe
 from gf3tape.codes.packed import SOURCE_FLAG
 from gf3tape.fortran import Numbers
+from gf3tape.model.values import is_missing
 from gf3tape.records.definition import Parameter
 from gf3tape.records.escapes import escape
 from gf3tape.runs import Indexes, Mask
@@ -152,7 +153,7 @@ class ParsedFields:
     def assumed(self) -> Iterator[str]:
         """List the assumptions of the fields that hold something."""
         for name, field in self._text.fields.items():
-            if field.assumed and not _is_missing(self.values[name]).all():
+            if field.assumed and not is_missing(self.values[name]).all():
                 yield field.assumed
 
     def parameters(
@@ -235,7 +236,7 @@ class ParsedFields:
             table[ord(flag)] = standard
         points = self._text.cells[field.flag_name][:, 0]
         flags = table[points]
-        flags[(points == SPACE) & _is_missing(self.values[field.name])] = ""  # nothing to accept
+        flags[(points == SPACE) & is_missing(self.values[field.name])] = ""  # nothing to accept
         return flags
 
 
@@ -264,7 +265,3 @@ def _same_in_headers(values: NDArray[Any], in_headers: NDArray[Any]) -> bool:
 def _in_words(values: NDArray[Any]) -> NDArray[np.str_]:
     """Write numbers for messages."""
     return np.strings.mod("%.10g", values)
-
-
-def _is_missing(values: NDArray[Any]) -> Mask:
-    return np.asarray(np.isnan(values) if values.dtype.kind == "f" else values == "")

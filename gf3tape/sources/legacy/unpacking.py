@@ -190,32 +190,43 @@ def _fill(
         elif name in in_headers and code_in_notes(field) in only_in_headers:
             values[name] = in_headers[name]
         else:
-            values[name] = np.full(
-                len(text), field.usual if isinstance(field, TextField) else np.nan
-            )
-
+            usual = field.usual if isinstance(field, TextField) else np.nan
+            values[name] = np.full(len(text), usual)
         if isinstance(field, NumberField):
-            declared = zip(style_titles(field), NumberStyle.of(field), strict=True)
-            style = NumberStyle(*(remarks.get(title, part) for title, part in declared))
-            style = style if style.fits(field) else NumberStyle.of(field)
-            pictures = columns.get(field, PICTURE)
+            style, pictures = _style_of(field, remarks), columns.get(field, PICTURE)
             text.cells[name] = _number_cells(field, values[name], style, pictures, context)
-        elif (np.strings.str_len(values[name]) > field.width).any():
-            raise _too_wide(field, max(values[name].tolist(), key=len))
         else:
-            text.cells[name] = as_cells(values[name], field.width)
-
+            text.cells[name] = _text_cells(field, values[name])
         if field.flag:
-            source_flags, gf3_flags = (
-                columns.get(field, SOURCE_FLAG),
-                columns.get(field, flags.code),
-            )
-            if source_flags is None and gf3_flags is not None:
-                source_flags = map_distinct(flags.source_of, gf3_flags)
-            elif source_flags is None:
+            source_flags = _source_flags(field, flags, columns)
+            if source_flags is None:
                 source_flags = np.full(len(text), remarks.get(flag_title(field), flags.unmeasured))
             text.cells[field.flag_name] = as_cells(source_flags, 1)
     return values
+
+
+def _style_of(field: NumberField, remarks: FileRemarks) -> NumberStyle:
+    """Find how a file wrote a field's numbers: as its remarks say, or else as is usual."""
+    usual = NumberStyle.of(field)
+    parts = zip(style_titles(field), usual, strict=True)
+    noted = NumberStyle(*(remarks.get(title, part) for title, part in parts))
+    return noted if noted.fits(field) else usual
+
+
+def _source_flags(
+    field: LegacyField, flags: SourceFlags, columns: _PackedColumns
+) -> NDArray[np.str_] | None:
+    """Give a field's flags as the source had them, if the tape has those or their GF3 flags."""
+    kept = columns.get(field, SOURCE_FLAG)
+    if kept is None and (gf3_flags := columns.get(field, flags.code)) is not None:
+        return map_distinct(flags.source_of, gf3_flags)
+    return kept
+
+
+def _text_cells(field: LegacyField, texts: NDArray[np.str_]) -> Cells:
+    if (np.strings.str_len(texts) > field.width).any():
+        raise _too_wide(field, max(texts.tolist(), key=len))
+    return as_cells(texts, field.width)
 
 
 def _number_cells(

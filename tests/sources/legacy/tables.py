@@ -53,7 +53,7 @@ def flags(form):
 def assumptions(form):
     records = (*form.station_records, *form.level_records)
     texts = [field.assumed for record in records for field in record.fields if field.assumed]
-    texts += [deep_water.PADDING, deep_water.FRAMING] * (form.name == "deep-water")
+    texts += [deep_water.ASSUMED_PADDING, deep_water.ASSUMED_FRAMING] * (form.name == "deep-water")
     return "\n".join(
         f"- {re.sub('^(?!pH).', lambda m: m[0].upper(), t)}" for t in dict.fromkeys(texts)
     )

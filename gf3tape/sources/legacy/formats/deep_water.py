@@ -228,8 +228,8 @@ TABLES = (
 COUNTED, GROUP = KEY + 2, 116  # the key with type 3's count; one depth
 LENGTHS = {"1": (86, 85), "2": (150, 148)}  # as stated, and as the fields add up
 QUADRANTS = {1: "NE", 3: "SE", 5: "SW", 7: "NW"}
-PADDING = "records of types 1 and 2, longer than their fields, end in padding."
-FRAMING = "records stand one to a line, or back to back."
+ASSUMED_PADDING = "records of types 1 and 2, longer than their fields, end in padding."
+ASSUMED_FRAMING = "records stand one to a line, or back to back."
 _KEY = re.compile(r"[\d ]{23}\d(?:1[6-9]|20)\d\d[ 01]\d[ 0-3]\d[\d ]{4}[123]")
 
 
@@ -266,7 +266,23 @@ def _stations(records: Iterable[str]) -> tuple[Indexes, list[str]]:
     return np.array(owners, np.intp), orders
 
 
+def _records_by_station(text: str) -> tuple[list[str], TextLines, Indexes, list[str]]:
+    """Find a file's records, and bring those of each station together.
+
+    Gives them whole and as lines of a fixed width, then what `_stations` gives.
+    """
+    framed = list(_frame(text))
+    owners, orders = _stations(record for record, _, _ in framed)
+    framed = [framed[row] for row in np.argsort(owners, kind="stable").tolist()]
+    texts = [record.rstrip() for record, _, _ in framed]
+    places = [(line, offset, len(record.rstrip()), len(record)) for record, line, offset in framed]
+    lines = TextLines(as_cells(texts, LENGTHS["2"][0]), *np.array(places, np.intp).reshape(-1, 4).T)
+    return texts, lines, np.sort(owners), orders
+
+
 class DeepWater(LegacyFormat):
+    """Stations of up to three records under one key: description, weather and depths."""
+
     name = "deep-water"
     title = "RIHMI deep-water"
     station_records = (
@@ -286,29 +302,16 @@ class DeepWater(LegacyFormat):
         return keys[0] or 2 * sum(keys) >= len(keys)  # one line of digits may match by chance
 
     def split(self, text: str, faults: InputFaults) -> StationFile:
-        framed = list(_frame(text))
-        owner, orders = _stations(record for record, _, _ in framed)
-        framed = [framed[row] for row in np.argsort(owner, kind="stable").tolist()]
-        owner, texts = np.sort(owner), [record.rstrip() for record, _, _ in framed]
-        places = [(n, at, len(record.rstrip()), len(record)) for record, n, at in framed]
-        cells = as_cells(texts, LENGTHS["2"][0])
-        lines = TextLines(cells, *np.array(places, np.intp).reshape(-1, 4).T)
+        texts, lines, owner, orders = _records_by_station(text)
         starts = np.diff(owner, prepend=-1) > 0
-
         first, second, third = (among(lines.column(KEY), kind) for kind in "123")
         unknown = ~(first | second | third)
         most = np.where(first, LENGTHS["1"][0], LENGTHS["2"][0])
-        for which, columns, message in (
-            (unknown, (KEY, KEY), "The record type is {0!r}, not 1 to 3."),
-            (
-                (first | second) & (lines.lengths > most),
-                None,
-                "The record has {1} columns, not {2}.",
-            ),
-        ):
-            values = lines.letters(KEY), lines.lengths, most
-            faults.add("source-record", lines, which, owner, columns, message, *values)
-
+        too_long = (first | second) & (lines.lengths > most)
+        message = "The record type is {!r}, not 1 to 3."
+        faults.add("source-record", lines, unknown, owner, (KEY, KEY), message, lines.letters(KEY))
+        message = "The record has {} columns, not {}."
+        faults.add("source-record", lines, too_long, owner, None, message, lines.lengths, most)
         groups = Runs(np.where(third, -(-np.maximum(lines.lengths - COUNTED, 0) // GROUP), 0))
         stations, levels = self.blank_fields(len(orders), groups.spread(owner), {})
         stations.cut(KEY_FIELDS, lines.take(starts))
@@ -319,8 +322,10 @@ class DeepWater(LegacyFormat):
         depths = _depth_groups(texts, lines, groups)
         levels.cut(DEPTH_GROUP, depths)
 
-        file = StationFile(stations, levels, lines.numbers[starts], assumed=[FRAMING])
-        file.assumed += [PADDING] * bool((first | second).any())
+        assumed = (
+            [ASSUMED_FRAMING, ASSUMED_PADDING] if (first | second).any() else [ASSUMED_FRAMING]
+        )
+        file = StationFile(stations, levels, lines.numbers[starts], assumed=assumed)
         _check_counts(file, faults)
         _check_lengths(lines, owner, depths, groups, faults)
         lacking = starts & ~np.isin(owner, owner[first | unknown])

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from gf3tape.records.escapes import unescape
 from gf3tape.records.headers import Header, Platform
 from gf3tape.records.remarks import Remark
-from gf3tape.runs import Floats, Indexes
+from gf3tape.runs import Floats, Indexes, Mask
 from gf3tape.sources.legacy import headers
 from gf3tape.sources.legacy.field_text import InputFaults
 from gf3tape.sources.legacy.fields import (
@@ -34,6 +34,7 @@ from gf3tape.sources.legacy.format import (
     StationValues,
 )
 from gf3tape.sources.legacy.lines import (
+    Cells,
     TextLines,
     among,
     as_cells,
@@ -276,6 +277,8 @@ def _unfold(halves: TextLines) -> TextLines:
 
 
 class Ieh(LegacyFormat):
+    """Stations of two master records, then detail records with text among them."""
+
     name = "ieh"
     title = "CalCOFI IEH"
     station_records = (
@@ -292,44 +295,19 @@ class Ieh(LegacyFormat):
         )
 
     def split(self, text: str, faults: InputFaults) -> StationFile:
-        if not text.isascii():
-            text = "\n".join(map(_in_characters, text.split("\n")))
-        lines = TextLines.of(text, WIDTH)
-        if 2 * np.count_nonzero(lines.lengths <= HALF) > len(lines):
-            lines = _unfold(lines)
-        whole = lines.lengths == WIDTH
-        kinds = np.where(whole, lines.column(WIDTH), 0)
+        lines = _records(text)
+        kinds = np.where(lines.lengths == WIDTH, lines.column(WIDTH), 0)
         first, second, known = among(kinds, "1"), among(kinds, "2"), among(kinds, "123456789")
         starts = station_starts(first, second, known)
         owners = np.cumsum(starts) - 1
-        detail, comment = among(kinds, "34567"), among(kinds, "89")
-
-        alone = first & np.append(known[1:] & ~second[1:], True)  # a damaged line has its own fault
-        for which, columns, message in (
-            (~whole, None, "The record has {0} columns, not 128."),
-            (whole & ~known, (128, 128), "The record indicator is {1!r}, not 1 to 9."),
-            (alone, None, "The second master record does not follow the first."),
-            (second & starts, None, "This second master record follows no first."),
-            (detail & (owners < 0), None, "A detail record comes before any master record."),
-        ):
-            values = lines.lengths, lines.letters(WIDTH)
-            faults.add("source-record", lines, which, owners, columns, message, *values)
-
-        if isinstance(lines, _Folded):
-            lines.check_first_halves(owners, faults)
-        detail &= owners >= 0
+        _check_records(lines, kinds, starts, faults)
+        detail = among(kinds, "34567") & (owners >= 0)
         stations, levels = self.blank_fields(int(starts.sum()), owners[detail], {})
         stations.cut(FIRST_MASTER, lines.take(first), owners[first])
         stations.cut(SECOND_MASTER, lines.take(second), owners[second])
         levels.cut(DETAIL, lines.take(detail))
-        file = StationFile(stations, levels, lines.numbers[starts])
-        if len(stations):
-            passed = np.cumsum(detail)
-            after = np.where(owners < 0, -1, passed - passed[starts][owners])
-            texts = as_strings(lines.cells[comment]).tolist()
-            for line, owner, level in zip(texts, owners[comment], after[comment], strict=True):
-                file.comments.setdefault(max(int(owner), 0), []).append(_remark(line, level))
-        return file
+        comments = _comments(lines, among(kinds, "89"), detail, starts) if starts.any() else {}
+        return StationFile(stations, levels, lines.numbers[starts], comments)
 
     def join(self, file: StationFile) -> Iterable[str]:
         stations, levels = file.stations, file.levels
@@ -391,6 +369,47 @@ class Ieh(LegacyFormat):
         return labels
 
 
+def _records(text: str) -> TextLines:
+    """Find the records of a file, whether each has a line or is folded onto two."""
+    if not text.isascii():
+        text = "\n".join(map(_in_characters, text.split("\n")))
+    lines = TextLines.of(text, WIDTH)
+    is_folded = 2 * np.count_nonzero(lines.lengths <= HALF) > len(lines)
+    return _unfold(lines) if is_folded else lines
+
+
+def _check_records(lines: TextLines, kinds: Cells, starts: Mask, faults: InputFaults) -> None:
+    """Report the records of the wrong length or type, and those that are out of order."""
+    owners, whole = np.cumsum(starts) - 1, lines.lengths == WIDTH
+    first, second, known = among(kinds, "1"), among(kinds, "2"), among(kinds, "123456789")
+    alone = first & np.append(known[1:] & ~second[1:], True)  # a damaged line has its own fault
+    too_early = among(kinds, "34567") & (owners < 0)
+    for which, columns, message in (
+        (~whole, None, "The record has {0} columns, not 128."),
+        (whole & ~known, (128, 128), "The record indicator is {1!r}, not 1 to 9."),
+        (alone, None, "The second master record does not follow the first."),
+        (second & starts, None, "This second master record follows no first."),
+        (too_early, None, "A detail record comes before any master record."),
+    ):
+        values = lines.lengths, lines.letters(WIDTH)
+        faults.add("source-record", lines, which, owners, columns, message, *values)
+    if isinstance(lines, _Folded):
+        lines.check_first_halves(owners, faults)
+
+
+def _comments(
+    lines: TextLines, chosen: Mask, detail: Mask, starts: Mask
+) -> dict[int, list[Remark]]:
+    """Make remarks of the text and footnote records, by station. The first takes any before it."""
+    owners, levels_so_far = np.cumsum(starts) - 1, np.cumsum(detail)
+    levels_before = np.where(owners < 0, -1, levels_so_far - levels_so_far[starts][owners])
+    texts = as_strings(lines.cells[chosen]).tolist()
+    comments: dict[int, list[Remark]] = {}
+    for line, owner, level in zip(texts, owners[chosen], levels_before[chosen], strict=True):
+        comments.setdefault(max(int(owner), 0), []).append(_remark(line, level))
+    return comments
+
+
 def _wild_label(unnamed: str, both: str) -> str:
     """Label a wild column, from its name and unit with a line feed between them."""
     name, _, unit = both.partition("\n")
@@ -399,7 +418,9 @@ def _wild_label(unnamed: str, both: str) -> str:
 
 def _remark(line: str, level: int) -> Remark:
     """Make a remark of a text or footnote record, which follows so many levels of its station."""
-    title = COMMENTS[line[-1]] + (f" AFTER LEVEL {level}" if level > 0 else " BEFORE" * int(-level))
+    title = COMMENTS[line[-1]]
+    if level:  # which is -1 before the first station
+        title += f" AFTER LEVEL {level}" if level > 0 else " BEFORE"
     if line[HALF - 1 : HALF + 1].upper() == "Z*":
         return title, (line[: HALF - 1] + line[HALF + 1 : -1]).rstrip(" ")
     return f"{title}, NO Z*", line[:-1].rstrip(" ")

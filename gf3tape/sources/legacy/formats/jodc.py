@@ -330,6 +330,8 @@ def _groups(levels: FieldText, rows: Indexes) -> Iterator[tuple[int, Sequence[Le
 
 
 class Jodc(LegacyFormat):
+    """Stations of two headers, then a record for each observed, standard or additional level."""
+
     name = "jodc"
     title = "JODC Serial Station Data"
     station_records = (RecordLayout("Header 1", HEADER_1), RecordLayout("Header 2", HEADER_2))
@@ -364,23 +366,10 @@ class Jodc(LegacyFormat):
         if among(kinds[:1], "H").any() and not among(kinds, "1").any():
             raise UsageError(f"{faults.source}: {_FETI}")
         first, second, level = among(kinds, "1"), among(kinds, "2"), among(kinds, "346")
-        known = first | second | level
-        starts = station_starts(first, second, known)
+        starts = station_starts(first, second, first | second | level)
         owners = np.cumsum(starts) - 1
         ends = np.append(starts[1:], True)[: len(lines)]
-        following = np.append(lines.letters(1)[1:], "")[: len(lines)]
-        linked = np.where(ends, among(lines.column(2), "109 "), lines.letters(2) == following)
-        after = map_distinct(lambda n: f"type {n} follows" if n else "the file ends", following)
-        for code, which, columns, message in (
-            ("record", lines.lengths > WIDTH, None, "The record has {0} columns, not 53."),
-            ("record", ~known, (1, 1), "The record type is {1!r}, not 1, 2, 3, 4 or 6."),
-            ("record", second & starts, None, "This second header follows no first."),
-            ("record", level & (owners < 0), None, "A level comes before any header."),
-            ("count", known & ~linked, (2, 2), "The next-record id is {2!r}, but {3}."),
-        ):
-            values = lines.lengths, lines.letters(1), lines.letters(2), after
-            faults.add(f"source-{code}", lines, which, owners, columns, message, *values)
-
+        _check_records(lines, starts, ends, faults)
         level &= owners >= 0
         _check_lengths(lines, owners, faults)
         stations, levels = self.blank_fields(int(starts.sum()), owners[level], {})
@@ -422,6 +411,8 @@ class Jodc(LegacyFormat):
         century, year, hours = station["century"], station["year"], station["hour"]
         if century not in (0, 1) and year is not None:
             raise ImpossibleFieldError("century", "not 0 or 1")
+        if year is not None and year >= 0:  # a negative one is left to be refused
+            year += 1900 + 100 * century
         if (station["air pressure"] or 0) < 0:
             raise ImpossibleFieldError("air pressure", "which is less than none")
         hour, minute = (None, None) if hours is None else divmod(round(hours * 60), 60)
@@ -436,12 +427,7 @@ class Jodc(LegacyFormat):
                 code=headers.fitted(station["ship code"], "platform.code"),
                 cruise=headers.fitted("".join(reference), "platform.cruise"),
             ),
-            start=headers.moment(
-                station,
-                year=None if year is None else 1900 + 100 * century + year if year >= 0 else year,
-                hour=hour,
-                minute=minute,
-            ),
+            start=headers.moment(station, year=year, hour=hour, minute=minute),
             **headers.place(station),
             **headers.country(station["country"]),
         )
@@ -456,6 +442,24 @@ class Jodc(LegacyFormat):
             "ship code": unescape(header.platform.code),
             "station id": unescape(header.identifier),
         }
+
+
+def _check_records(lines: TextLines, starts: Mask, ends: Mask, faults: InputFaults) -> None:
+    """Report the records that are too long, of no known type, or not the one that was announced."""
+    owners, kinds = np.cumsum(starts) - 1, lines.column(1)
+    known, second, level = among(kinds, "12346"), among(kinds, "2"), among(kinds, "346")
+    following = np.append(lines.letters(1)[1:], "")[: len(lines)]
+    linked = np.where(ends, among(lines.column(2), "109 "), lines.letters(2) == following)
+    after = map_distinct(lambda n: f"type {n} follows" if n else "the file ends", following)
+    for code, which, columns, message in (
+        ("record", lines.lengths > WIDTH, None, "The record has {0} columns, not 53."),
+        ("record", ~known, (1, 1), "The record type is {1!r}, not 1, 2, 3, 4 or 6."),
+        ("record", second & starts, None, "This second header follows no first."),
+        ("record", level & (owners < 0), None, "A level comes before any header."),
+        ("count", known & ~linked, (2, 2), "The next-record id is {2!r}, but {3}."),
+    ):
+        values = lines.lengths, lines.letters(1), lines.letters(2), after
+        faults.add(f"source-{code}", lines, which, owners, columns, message, *values)
 
 
 def _check_lengths(lines: TextLines, owners: Indexes, faults: InputFaults) -> None:

@@ -42,7 +42,7 @@ from gf3tape.sources.legacy.formats.tu_black_sea.columns import (
     describe_columns,
     headings_in,
     level_fields,
-    whole_names,
+    whole_name_remarks,
 )
 from gf3tape.sources.legacy.formats.tu_black_sea.words import WordIndex
 from gf3tape.sources.legacy.lines import (
@@ -89,6 +89,8 @@ def _columns_key(text: str) -> object:
 
 
 class TuBlackSea(LegacyFormat):
+    """A line of headings, then stations: a line that starts with 9999, and one for each level."""
+
     name = "tu-black-sea"
     title = "NATO TU-Black Sea"
     station_records = (RecordLayout("The station line, word by word after 9999", STATION),)
@@ -166,7 +168,7 @@ class TuBlackSea(LegacyFormat):
 
         is_level &= ~ragged & ~lost
         remarks = describe_columns(headings, self._code_book.codes(headings), unflagged)
-        remarks |= whole_names(remarks) | _text_columns(remarks, page, page.firsts[is_level])
+        remarks |= whole_name_remarks(remarks) | _text_columns(remarks, page, page.firsts[is_level])
         stations, levels = self.blank_fields(int(starts.sum()), owners[is_level], remarks)
         _cut_stations(stations, page, np.flatnonzero(is_station & ~short), owners, faults)
         every_level = np.arange(len(levels))
@@ -190,7 +192,7 @@ class TuBlackSea(LegacyFormat):
 
     def header(self, station: StationValues) -> Header:
         unsigned = dict(station)
-        for axis, (sides, _) in headers.AXES.items():
+        for axis, (sides, _) in headers.HEMISPHERES_AND_LIMITS.items():
             degrees, minutes = station[f"{axis} degrees"], station[f"{axis} minutes"]
             known = degrees is not None and minutes is not None
             negative = known and min(copysign(1, degrees), copysign(1, minutes)) < 0

@@ -266,7 +266,7 @@ def describe_columns(headings: Sequence[str], codes: Sequence[str], unflagged: i
     return remarks
 
 
-def whole_names(remarks: FileRemarks) -> FileRemarks:
+def whole_name_remarks(remarks: FileRemarks) -> FileRemarks:
     """Make a remark for each label that is cut, from which exports take the column's title."""
     pairs = zip(headings_in(remarks), level_fields(remarks), strict=True)
     names = {field.label.partition(" (")[0]: _name_in_words(heading) for heading, field in pairs}
