@@ -1,5 +1,6 @@
 """Records out of an image that has blocks and marks, or out of a bare dump."""
 
+import re
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
@@ -16,7 +17,7 @@ from gf3tape.framing.grid import SECTOR
 from gf3tape.framing.heads import Heads, zeroed
 from gf3tape.framing.marking import learn_marking, sensible
 from gf3tape.records.headers import FILE, NO_MORE, TAPE, TEST
-from gf3tape.records.layout import RECORD
+from gf3tape.records.layout import LINE, RECORD
 from gf3tape.runs import Mask, Runs, distinct_values
 from tapeimg.charset import Charset
 from tapeimg.image import Image, Skip
@@ -24,6 +25,7 @@ from tapeimg.index import Bytes, Ints
 from tapeimg.labels import label_blocks
 
 _SKIP_KINDS = {"damage": "broken-frame", "truncated": "cut-short", "trailing": "trailing"}
+_TPC_END = re.compile(rb"[^\0](?P<marks>\0{1,16}(?P<medium>\xff{0,2}))\Z")
 
 
 def read_dump(data: Bytes, charset: Charset) -> FramedRecords:
@@ -37,6 +39,8 @@ def read_dump(data: Bytes, charset: Charset) -> FramedRecords:
 
 def read_blocks(image: Image, charset: Charset, *, keep_bad: bool) -> FramedRecords:
     """The records of a framed image."""
+    if image.container == "tpc":
+        image = _without_marks_taken_in(image, charset)
     blocks = _Blocks(image, charset, keep_bad)
     lengths = blocks.image.lengths[blocks.used]
     if np.count_nonzero(lengths % RECORD) > len(lengths) / 2:
@@ -69,6 +73,27 @@ def _label_entries(image: Image) -> Mask:
     labels = label_blocks(image)
     labels[1:] |= labels[:-1] & image.marks[1:]
     return labels
+
+
+def _without_marks_taken_in(image: Image, charset: Charset) -> Image:
+    """Shorten the TPC blocks that lost a few bytes, and so end in the marks that follow them.
+
+    The image stays sound then. Such a block ends in just two zeros where a file header follows
+    with no mark, or it is the last, and ends as an image does.
+    """
+    blocks = np.flatnonzero(image.lengths >= LINE)
+    if not len(blocks) or not image.marks.any():
+        return image
+    data, lengths = image.data, image.lengths.copy()
+    ends = (image.starts + lengths)[blocks]
+    in_zeros = data[ends - 1] == 0
+    at = np.flatnonzero(in_zeros[:-1] & (np.diff(blocks) == 1))
+    opens_file = charset.decode(data[image.starts[blocks[at + 1]]]) == FILE
+    lengths[blocks[at[opens_file & (data[ends[at] - 2] == 0) & (data[ends[at] - 3] != 0)]]] -= 2
+    end = _TPC_END.search(data[ends[-1] - LINE : ends[-1]].data)
+    if end and (end["medium"] or not in_zeros[:-1].any()):  # or else the writer pads with zeros
+        lengths[blocks[-1]] -= len(end["marks"])
+    return image.with_index(image.index._replace(lengths=lengths))
 
 
 def _with_remains(image: Image, lead: int) -> tuple[Image, Mask]:
@@ -149,8 +174,6 @@ class _Blocks:
 
         hurt = distinct_values(slots.owners[~sound & slots.spread(lengths > RECORD)])
         odd[hurt] = _hold_moved_records(tape, lows[hurt], (lows + lengths)[hurt])
-        if self.image.container == "tpc":
-            sound[slots.ends[self._took_in_a_mark(tape) & ~odd] - 1] = False
         whole = ~slots.spread(odd)
         stretches = lows[odd], (lows + lengths)[odd]
         rescued = whole_records(tape, *stretches, cut=bool(odd[-1:].any()) and self.cut)
@@ -159,21 +182,12 @@ class _Blocks:
 
         faults = [self._in_odd_block(f, lows) for f in faults_between(tape, rescued, *stretches)]
         lost = ~sound & whole
-        filling = self._only_fill_blocks(heads, sound, slots)[lost]
-        faults += _unsound_records(tape, heads.starts[lost], wiped[lost], filling)
+        if lost.any():
+            places = heads.starts[lost]
+            filling = self._may_fill_blocks(heads, sound, slots)[lost]
+            filling &= ~gather(tape.data, places, LINE).any(axis=1)
+            faults += _unsound_records(tape, places, wiped[lost], filling)
         return self._framed(tape, starts, lows, faults)
-
-    def _took_in_a_mark(self, tape: TapeCharacters) -> Mask:
-        """Mark the blocks that end in just two zeros, where a file header follows with no mark.
-
-        A TPC block that lost two bytes takes in the mark after it, and the image stays sound.
-        """
-        lows, lengths = self.image.starts[self.used], self.image.lengths[self.used]
-        last = gather(tape.data, lows + np.maximum(lengths - 3, 0), 3)
-        opens_file = tape.take(lows[1:], 0, 1)[:, 0] == FILE
-        lacks_mark = np.append(opens_file & (np.diff(self.used) == 1), False)[: len(lows)]
-        ends_in_zeros = (last[:, 0] != 0) & ~last[:, 1:].any(axis=1)
-        return np.asarray(lacks_mark & ends_in_zeros & self.image.marks.any())
 
     def _in_odd_block(self, fault: Fault, lows: Ints) -> Fault:
         """Lay a loss within a block of the wrong length to that length."""
@@ -181,13 +195,12 @@ class _Blocks:
             return replace(fault, kind="short-block", exact=False, records=fault.records or 1)
         return fault
 
-    def _only_fill_blocks(self, heads: Heads, sound: Mask, slots: Runs) -> Mask:
-        """Mark the zeros after the last record of a file, which only fill up its block."""
+    def _may_fill_blocks(self, heads: Heads, sound: Mask, slots: Runs) -> Mask:
+        """Mark the places after the last record of a file, where zeros only fill up its block."""
         ends_file = slots.spread(np.append(self.image.marks, True)[self.used + 1])
-        zeros = (slots.places > 0) & (heads.ids == self.charset.to_ascii[0])
         closes_file = np.isin(heads.nexts, (TEST, TAPE, FILE, NO_MORE)) | (not heads.marking.chain)
         last_sound = np.maximum.accumulate(np.where(sound, np.arange(len(sound)), 0))
-        return np.asarray(ends_file & zeros & closes_file[last_sound])
+        return np.asarray(ends_file & (slots.places > 0) & closes_file[last_sound])
 
     def _alone(self, fault: Fault, lows: Ints) -> bool:
         """Whether a gap is a whole block, which then is a record's remains and no padding."""

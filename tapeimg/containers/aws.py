@@ -61,13 +61,15 @@ class AwsReader(LinkedReader):
         found: Mask = self.headers()["flags"][offsets] & (_FIRST | _MARK) > 0
         return found
 
+    def signature(self, size: int) -> list[tuple[int, str, int]]:
+        return [(0, "u4", 0), (4, "u2", 0)]
+
     def evidence(self) -> int:
         return super().evidence() if self.size >= HEADER.size and self.opens(np.array([0])) else 0
 
     def index(self, offsets: Ints, ends: Ints) -> tuple[Index, list[Loss]]:
-        headers = self.headers()[offsets]
-        bus_tech = (headers["more_flags"] == _BUS_TECH_ZLIB) & (headers["length"] > 0)
-        flags = np.where(bus_tech, headers["flags"] | _ZLIB, headers["flags"])
+        flags, more_flags = (self.headers()[name][offsets] for name in ("flags", "more_flags"))
+        flags[(more_flags == _BUS_TECH_ZLIB) & (flags != _MARK)] |= _ZLIB
         if ((flags == _WHOLE) | (flags == _MARK)).all():
             return super().index(offsets, ends)
         payload = bytearray()

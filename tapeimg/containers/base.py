@@ -46,6 +46,7 @@ class FrameReader(ABC):
 
     title: str
     header: FrameHeader
+    has_zeros = True  # whether every header has a byte 00 or 80, which text lacks
 
     def __init__(self, data: Bytes) -> None:
         self.data = data

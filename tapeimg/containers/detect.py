@@ -6,7 +6,7 @@ from functools import partial
 
 from tapeimg.containers import simh, tif
 from tapeimg.containers.aws import AwsReader
-from tapeimg.containers.base import FrameReader
+from tapeimg.containers.base import NEAR, FrameReader
 from tapeimg.containers.faketape import FakeTapeReader
 from tapeimg.containers.tpc import TpcReader
 from tapeimg.errors import ContainerNameError
@@ -41,7 +41,7 @@ def detect(data: Bytes, container: str | None = None) -> tuple[FrameReader | Non
             f"{container!r} is not a container; choose from {', '.join(_NAMED)}."
         )
     readers = [variant(data) for variant in (_NAMED[container] if container else _ALL)]
-    found = _best(readers)
+    found = _best(readers, data)
     if container:
         return found[0] if found else next(iter(readers), None), "it was named so"
     if found:
@@ -54,10 +54,12 @@ def detect(data: Bytes, container: str | None = None) -> tuple[FrameReader | Non
     return None, "no container's framing fits it"
 
 
-def _best(readers: list[FrameReader]) -> tuple[FrameReader, str] | None:
+def _best(readers: list[FrameReader], data: Bytes) -> tuple[FrameReader, str] | None:
     """The reader that finds the most sound blocks. One block alone may be chance."""
     scores = [(reader.evidence(), False, reader) for reader in readers]
     if all(blocks < 2 for blocks, _, _ in scores):
-        scores += [(reader.late_evidence(), True, reader) for reader in readers]
+        is_text = bool((data[: 2 * NEAR] & 0x7F).all())
+        possible = (reader for reader in readers if not (is_text and reader.has_zeros))
+        scores += [(reader.late_evidence(), True, reader) for reader in possible]
     blocks, late, reader = max(scores, key=lambda score: score[0], default=(0, False, None))
     return (reader, reader.reason(late)) if reader and blocks else None

@@ -24,6 +24,7 @@ class FakeTapeReader(LinkedReader):
     name = "faketape"
     title = "FakeTape"
     header = HEADER
+    has_zeros = False
 
     def links(self, at: int) -> tuple[int, int]:
         previous, length, check = map(_number, HEADER.unpack(self.view, at))
@@ -34,7 +35,8 @@ class FakeTapeReader(LinkedReader):
         count = len(offsets)
         if not count:
             return np.zeros(0, bool)
-        digits = _VALUES[self.data[offsets[0] : offsets[-1] + 12]]
+        text = bytes(self.view[offsets[0] : offsets[-1] + 12])
+        digits = np.frombuffer(text.translate(_VALUES.tobytes()), np.int8)
         found, nonzero = np.ones(count, bool), np.zeros(count, bool)
         for place in range(4):
             previous, length, check = (digits[at : at + count] for at in range(place, 12, 4))

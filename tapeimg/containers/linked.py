@@ -21,6 +21,7 @@ class LinkedReader(FrameReader):
     """
 
     name: str
+    _ahead = (-1, 0)  # the frame that the last step led to, and where its header says it ends
 
     @abstractmethod
     def links(self, at: int) -> tuple[int, int]:
@@ -42,13 +43,18 @@ class LinkedReader(FrameReader):
         header = self.header.size
         if at + header > self.size:
             return 0
-        end = self.links(at)[1]
+        ahead, end = self._ahead
+        if ahead != at:
+            end = self.links(at)[1]
         if end in (0, at + header, self.size):
             return end
         if end + header > self.size:
             return 0
         back, onward = self.links(end)
-        return end if onward and (back == at or self.trusts_forward_chain) else 0
+        if not onward or (back != at and not self.trusts_forward_chain):
+            return 0
+        self._ahead = end, onward
+        return end
 
     @cached_property
     def trusts_forward_chain(self) -> bool:
@@ -90,6 +96,8 @@ class LinkedReader(FrameReader):
             headers = self.headers(low, high)
             offsets = np.arange(low, low + len(headers))
             offsets = offsets[self.plausible(headers, offsets)]
+            if not len(offsets):
+                continue
             offsets = offsets[
                 self.opens(offsets) if after is None else self.spans(offsets)[0] == after
             ]
@@ -114,8 +122,9 @@ class LinkedReader(FrameReader):
         # Among thousands of offsets a few links will hold by chance, so the chain must go on
         # unbroken, or else close with a mark and start where the first frame would have ended.
         stop = min(self.size, NEAR)
-        if (at := self.successor(0) or self.search(1, stop)) == stop:
+        if (first_sound := self.search(1, stop)) == stop:
             return 0
+        at = self.successor(0) or first_sound
         blocks, end = self.chain(at)
         last = self.size - self.header.size
         closed = end == self.size and self._links(last)[1] == self.size

@@ -41,9 +41,11 @@ def scan(reader: FrameReader) -> tuple[Index, list[Loss]]:
     check_count(len(offsets), MAX_ENTRIES, "blocks and marks")
     starts = np.array(offsets, np.int64)
     # A frame ends where the next frame or loss begins.
-    bounds = np.concatenate([starts, np.array([*(x.start for x in losses), reader.size])])
-    bounds.sort(kind="stable")
-    index, lost = reader.index(starts, bounds[np.searchsorted(bounds, starts, "right")])
+    ends = np.append(starts, reader.size)[1:]
+    if losses:
+        bounds = np.sort([*(loss.start for loss in losses), reader.size])
+        ends = np.minimum(ends, bounds[bounds.searchsorted(starts, "right")])
+    index, lost = reader.index(starts, ends)
     check_count(len(losses) + len(lost), MAX_SKIPS, "places of damage")
     return index, sorted(losses + lost)
 

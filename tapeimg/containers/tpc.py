@@ -36,22 +36,28 @@ def _frame(length: int) -> int:
 class TpcReader(FrameReader):
     title = "TPC"
     header = HEADER
+    has_zeros = False
 
     def __init__(self, data: Bytes) -> None:
         super().__init__(data)
         self._lengths_seen: set[int] = set()
 
     def step(self, at: int) -> int:
-        length = self.word(at)
-        if length is None or length == _END_OF_MEDIUM or at + 2 + length > self.size:
+        view, seen = self.view, self._lengths_seen
+        if at + 2 > self.size:
             return 0
-        size = _frame(length)
+        length = view[at] | view[at + 1] << 8
+        end = at + 2 + length + (length & 1)
+        if length in seen and end + 2 <= self.size:  # one known length that leads to another
+            following = view[end] | view[end + 1] << 8
+            if following in seen and (following or end - at == self.usual):
+                return end
+        if length == _END_OF_MEDIUM or at + 2 + length > self.size:
+            return 0
         if self._resumes(at) or self._resumes_out_of_step(at):
             return 0
-        self._lengths_seen.add(length)
-        if length == 0 and self.view[at : at + 32] == bytes(32):
-            return 0
-        return min(at + size, self.size)
+        seen.add(length)
+        return 0 if view[at : at + 32] == bytes(32) else min(end, self.size)
 
     def _size(self, at: int) -> int:
         return _frame(self.word(at) or 0)
@@ -85,7 +91,9 @@ class TpcReader(FrameReader):
         """
         stated, following = self.word(at) or 0, at + self._size(at)
         after = self.word(following)
-        if after is None or after == _END_OF_MEDIUM or self._is_likely(after, RECORD):
+        if after is None:
+            return self.size * self._is_pushed_out(following)
+        if after == _END_OF_MEDIUM or self._is_likely(after, RECORD):
             return 0
         few = len(self._lengths_seen) <= _FEW_LENGTHS
         if not (stated and few and self._is_likely(stated, LINE)) or self._starts_as_text:
@@ -99,11 +107,20 @@ class TpcReader(FrameReader):
         if explained and not is_text_for_mark and explained + zero_words(self, explained) <= resume:
             return 0
         if resume == self.size:
-            return resume * (exchange and after % LINE > 0 and self._overruns(following))
+            is_short_block = after < stated and after % LINE == 0  # in an image that is cut
+            leads_nowhere = self._overruns(following) or self.is_padding(following + 2)
+            return resume * (exchange and leads_nowhere and not is_short_block)
         in_step = resume > following and (resume - following) % _frame(stated) == 0
         if in_step or not self._misses(following, resume):
             return 0
         return resume - 2 * (self.word(resume - 2) == 0)  # a mark is kept
+
+    def _is_pushed_out(self, at: int) -> bool:
+        """Whether the byte at `at` ends an exchange tape's image, and can begin no length."""
+        seen = self._lengths_seen
+        if at != self.size - 1 or not seen or any(length % LINE for length in seen):
+            return False
+        return self.view[at] not in {length & 0xFF for length in (*seen, 0, RECORD, _END_OF_MEDIUM)}
 
     def _is_likely(self, length: int, unit: int) -> bool:
         return length % unit == 0 or length in self._lengths_seen or _frame(length) == self.usual
@@ -189,8 +206,9 @@ class TpcReader(FrameReader):
 
     def _first_frame(self) -> int:
         """The size of the first frame by the equal ones after it, or 0."""
-        lengths = self.headers(0, 2**16 + 2)["length"].astype(np.int64)
-        sizes = np.flatnonzero(2 + lengths + (lengths & 1) == np.arange(len(lengths))).tolist()
+        words = self.headers(2, 2**16 + 2)["length"][::2].astype(np.int32)
+        found = 2 + 2 * np.flatnonzero((words + 1) // 2 == np.arange(len(words), dtype=np.int32))
+        sizes = [size for size in found.tolist() if self._has_equal_blocks(size, size)]
         proof = 3 if sizes and self._overruns(0) else 8  # among so many, a short run may be chance
         return next((size for size in sizes if self._has_equal_blocks(size, size, proof)), 0)
 
@@ -235,7 +253,8 @@ class TpcReader(FrameReader):
         return after_mark
 
     def evidence(self) -> int:
-        return 0  # any other container that fits from its start is the better guess
+        # Any other container that fits from its start is the better guess, and wins the tie.
+        return 2 * self._starts_as_exchange_tape
 
     def late_evidence(self) -> int:
         blocks, mark_runs, whole = self._first_frames()
@@ -276,7 +295,9 @@ class TpcReader(FrameReader):
         blocks: _Frames = []
         mark_runs: _Frames = []
         at = 0
-        for _ in range(_FRAMES_JUDGED):
+        for frame in range(_FRAMES_JUDGED):
+            if frame == PROOF and self._is_plain_text(blocks, mark_runs):
+                break
             length = self.word(at)
             if length is None or (length == _END_OF_MEDIUM and not self._resumes(at)):
                 break
@@ -300,9 +321,20 @@ class TpcReader(FrameReader):
             ended or bytes(self.view[at : at + 3]) == b"\xff\xff" or at == self.size,
         )
 
+    def _is_plain_text(self, blocks: _Frames, mark_runs: _Frames) -> bool:
+        """Whether some frames are only steps through a text, with no mark and no binary length."""
+        is_regular = any(
+            one == other != self.word(at + 2) for (_, one), (at, other) in pairwise(blocks)
+        )
+        return not (mark_runs or is_regular) and all(self._is_text(at) for at, _ in blocks)
+
+    @cached_property
+    def _starts_as_exchange_tape(self) -> bool:
+        return bool(self.word(0)) and self._is_known_chain(0, 3)
+
     @cached_property
     def _starts_as_text(self) -> bool:
-        return self._is_text(0)
+        return self._is_text(0) and not self._starts_as_exchange_tape
 
     def _is_text(self, at: int) -> bool:
         """Whether the would-be length at `at` is of a piece with the characters after it."""

@@ -118,6 +118,19 @@ def test_a_tpc_record_that_lost_two_bytes_and_took_in_its_mark_is_left_out(size)
     assert read(image[:at] + image[at + 2 :])[:2] == (kept, 1)
 
 
+@pytest.mark.parametrize("size", [80, 1920, 5760, 7680])
+@pytest.mark.parametrize("ending", [b"", bytes(2), bytes(4), bytes(6), b"\0\0\0\0\xff\xff"])
+@pytest.mark.parametrize("files", [FILES, FILES[:-1]], ids=["ends well", "ends in cycles"])
+def test_the_last_tpc_block_gives_no_shifted_record(size, ending, files):
+    blocks = as_tape([cut(b"".join(file), size) for file in files])[:-2]
+    image, records = build("tpc", blocks), flat(files)
+    at = len(image) - len(blocks[-1]) + 50
+    for change in (-6, -4, -3, -2, 1, 4):
+        found, lost, _ = read(image[:at] + b"1" * change + image[at - min(change, 0) :] + ending)
+        assert set(found) < set(records) and lost, change
+        assert len(found) >= len(records) - max(size // 1920, 1), change
+
+
 def test_a_block_that_lost_as_many_bytes_as_its_strays_is_left_out():
     blocks = [record + b"\x13\x07" for record in RECORDS]
     blocks[10] = blocks[10][:900] + blocks[10][902:]
