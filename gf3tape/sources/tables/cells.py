@@ -14,8 +14,25 @@ from gf3tape.runs import Indexes, Mask
 
 _MISSING = r"nan -nan na n/a n.a. #n/a #na <na> nat null none nil missing nd n.d. \n - -- --- . ?"
 MISSING_WORDS = frozenset(("", "\N{EN DASH}", "\N{EM DASH}", *_MISSING.split()))
-_WORTH_COMPARING = 1000  # cells
+_WORTH_SHORT_CUTS = 1000  # cells
 _GUARD = r"^'([' ]*[=+\-@\t\r])"  # what `export` puts before a would-be formula
+
+
+Codes = NDArray[np.unsignedinteger[Any]]
+
+
+class CodedValues(NamedTuple):
+    """The values of the distinct cells of a column, and which of them each row has."""
+
+    distinct: NDArray[Any]
+    codes: Codes | None
+
+    def by_row(self) -> NDArray[Any]:
+        if self.codes is None:
+            return self.distinct
+        if len(self.distinct) == 1:
+            return self.distinct.repeat(len(self.codes))
+        return self.distinct.take(self.codes)
 
 
 class CodedCells(NamedTuple):
@@ -25,24 +42,26 @@ class CodedCells(NamedTuple):
     """
 
     distinct: pa.Array
-    codes: NDArray[np.unsignedinteger[Any]] | None = None  # by row; None if each row has its own
+    codes: Codes | None = None  # by row; None if each row has its own
 
     @classmethod
     def of(cls, cells: pa.Array) -> "CodedCells":
         """Find the distinct cells of a column of text. Other types are left as they are."""
         if not pa.types.is_string(cells.type):
             return cls(cells)
-        if _are_all_equal(cells):
-            return cls(cells.take([0]), np.zeros(len(cells), np.uint8))
-        coded = cells.dictionary_encode(null_encoding="encode")
-        codes = coded.indices.to_numpy().astype(np.min_scalar_type(len(coded.dictionary)))
-        return cls(coded.dictionary, codes)
+        if len(cells) >= _WORTH_SHORT_CUTS and not cells.null_count:
+            if _are_letters(cells):  # flags, which are quicker to hash as bytes
+                letters, codes = _hashed(pa.array(np.frombuffer(content(cells), np.uint8)))
+                return cls(letters.view(pa.binary(1)).cast(pa.string()), codes)
+            if cells[0] == cells[1] and cells[-2] == cells[-1]:  # likely to come in long runs
+                runs = pc.run_end_encode(cells)
+                distinct, codes = _hashed(runs.values)
+                return cls(distinct, codes.repeat(np.diff(runs.run_ends, prepend=0)))
+        return cls(*_hashed(cells))
 
     def spread(self, values: NDArray[Any]) -> NDArray[Any]:
         """Give each row the value of its distinct cell."""
-        if self.codes is None:
-            return values
-        return values.repeat(len(self.codes)) if len(values) == 1 else values.take(self.codes)
+        return CodedValues(values, self.codes).by_row()
 
     def by_row(self) -> pa.Array:
         return self.distinct if self.codes is None else self.distinct.take(self.codes)
@@ -54,16 +73,22 @@ class CodedCells(NamedTuple):
         return distinct_cell if self.codes is None else int((self.codes == distinct_cell).argmax())
 
 
-def _are_all_equal(cells: pa.Array) -> bool:
-    """Tell more quickly than hashing would that a column of text has one value, as many have."""
-    if len(cells) < _WORTH_COMPARING or cells.null_count or cells[0] != cells[-1]:
-        return False
-    size = len(cells[0].as_buffer())
-    offsets = np.frombuffer(cells.buffers()[1], np.int32)[cells.offset :][: len(cells) + 1]
-    if (np.diff(offsets) != size).any():
-        return False
-    text = content(cells)
-    return text[size:] == text[: len(text) - size]
+def _hashed(cells: pa.Array) -> tuple[pa.Array, Codes]:
+    """Give the distinct cells, and which of them each cell is."""
+    coded = cells.dictionary_encode(null_encoding="encode")
+    narrowest = np.min_scalar_type(len(coded.dictionary))
+    return coded.dictionary, coded.indices.to_numpy().astype(narrowest)
+
+
+def _are_letters(cells: pa.Array) -> bool:
+    """Whether each cell is one character of ASCII."""
+    offsets = _offsets(cells)
+    return bool(offsets[-1] - offsets[0] == len(cells) and (np.diff(offsets) == 1).all())
+
+
+def _offsets(cells: pa.Array) -> NDArray[np.int32]:
+    """Give the place in Arrow's buffer where each text starts, and where the last one ends."""
+    return np.frombuffer(cells.buffers()[1], np.int32)[cells.offset :][: len(cells) + 1]
 
 
 class CellError(Exception):
@@ -117,9 +142,8 @@ def unguarded(cells: pa.Array) -> pa.Array:
 def content(cells: pa.Array) -> bytes:
     """Give the characters of all the cells, end to end."""
     cells = cells.fill_null("") if cells.null_count else cells
-    _, offsets, data = cells.buffers()
-    first, stop = np.frombuffer(offsets, np.int32)[[cells.offset, cells.offset + len(cells)]]
-    return bytes(data[first:stop])
+    offsets = _offsets(cells)
+    return bytes(cells.buffers()[2][offsets[0] : offsets[-1]])
 
 
 def read_strings(cells: pa.Array) -> NDArray[np.str_]:

@@ -25,7 +25,7 @@ from gf3tape.records.definition import Parameter
 from gf3tape.records.moment import PRECISIONS, Moment
 from gf3tape.runs import Floats, Indexes, Mask, Runs
 from gf3tape.sources.tables.columns import is_converted
-from gf3tape.sources.tables.layouts import SeriesLayout, coordinate_of
+from gf3tape.sources.tables.layouts import SeriesLayout
 from gf3tape.sources.tables.meta import Fields
 from gf3tape.sources.tables.survey import SeriesSurvey
 from gf3tape.writer.batch import Values
@@ -91,8 +91,7 @@ class Coordinates:
     def _add_where_parameters_differ(self, findings: Findings) -> None:
         """Read the table's own parameters as the reader will, and see whether they are enough."""
         survey = self._survey
-        pieces = survey.reader.read([c for c in survey.plan.columns if coordinate_of(c)])
-        for rows, stretch, series in survey.stretches(pieces, self._layout_of):
+        for rows, stretch, series in survey.stretches(self._layout_of):
             layout = self._layouts[self._layout_of[series[0]]]
             for name, placement in self._placements.items():
                 columns = _parameters_for(layout, name)

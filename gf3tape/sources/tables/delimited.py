@@ -2,13 +2,9 @@
 
 import csv
 import io
-import pickle
 import re
-import weakref
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import count
-from tempfile import SpooledTemporaryFile
 from typing import NamedTuple
 
 import numpy as np
@@ -33,13 +29,13 @@ from gf3tape.sources.tables.head import (
     under_headings,
 )
 from gf3tape.sources.tables.preamble import as_notes, describe_preamble
+from gf3tape.sources.tables.scratch import KeptPieces
 from gf3tape.sources.tables.sheet import Piece, Sheet, headings_of
 from gf3tape.sources.tables.spelling import Spelling
 from gf3tape.sources.text import count_lines
-from tapeimg.errors import TapeError, UsageError
+from tapeimg.errors import UsageError
 
 _LONGEST_ROW = 16 << 20
-_IN_MEMORY = 8 << 20  # of parsed cells; the rest wait in a scratch file
 _TOP_LINES = 20_000  # among which the headings may be, if most of them are comments
 _END = re.compile(rb'^"?(END[_ ](OF[_ ])?(DATA|FILE)|END|EOF)"?[,;\t |]*$', re.M)
 
@@ -74,7 +70,7 @@ def from_csv(
     pieces = parser.pieces(_data_text(name, text(), head, dialect, findings), comments)
     if dialect.row_rewriter:
         pieces = map(dialect.row_rewriter(head, headings), pieces)
-    parsed = _ParsedPieces(pieces)
+    parsed = KeptPieces(pieces)
     types = dict.fromkeys(headings, pa.string())
     return Sheet(
         name,
@@ -317,39 +313,3 @@ class _RowParser:
             return piece
         rows = np.flatnonzero(~unwanted)
         return Piece({h: cells.take(rows) for h, cells in piece.cells.items()}, piece.lines[rows])
-
-
-class _ParsedPieces:
-    """Keeps each piece as it is first parsed, so that later passes need not parse it again."""
-
-    def __init__(self, pieces: Iterator[Piece]) -> None:
-        self._unread = pieces
-        self._first: Piece | None = None  # it is looked at many times, and is often the only one
-        self._offsets: list[int] = []  # of the others
-        self._file = SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
-
-    def __iter__(self) -> Iterator[Piece]:
-        self._first = self._first or next(self._unread, None)
-        if self._first is None:
-            return
-        yield self._first
-        for number in count():
-            if number < len(self._offsets):
-                self._file.seek(self._offsets[number])
-                yield pickle.load(self._file)
-            elif piece := next(self._unread, None):
-                self._keep(piece)
-                yield piece
-            else:
-                return
-
-    def _keep(self, piece: Piece) -> None:
-        try:
-            self._offsets.append(self._file.seek(0, io.SEEK_END))
-            pickle.dump(piece, self._file, pickle.HIGHEST_PROTOCOL)
-        except OSError as error:
-            raise TapeError(
-                f"Cannot keep the table in a scratch file: {error.strerror or error}. "
-                "Set TMPDIR to a folder with room for about half its size."
-            ) from error

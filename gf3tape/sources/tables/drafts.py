@@ -51,7 +51,7 @@ class TableSource:
     """A table that is ready to be written. Any fault in its cells is raised as it is made.
 
     It goes through the table to learn its notation, again to survey its series, and a last time
-    for the writer. A text table is parsed only the first time.
+    for the writer. Text is parsed only the first time, and converted only the second.
     """
 
     def __init__(
@@ -80,8 +80,7 @@ class TableSource:
     def __iter__(self) -> Iterator[Batch]:
         survey, last = self._survey, -1
         starts_file = np.append(False, survey.files[1:] != survey.files[:-1])
-        pieces = self._reader.read(self._plan.columns)
-        for rows, stretch, owners in survey.stretches(pieces, self._layout_of):
+        for rows, stretch, owners in survey.stretches(self._layout_of):
             runs = Runs.of_equal(owners)
             series, firsts = owners[runs.starts].tolist(), stretch.start + runs.starts
             layout = self._layouts[self._layout_of[series[0]]]

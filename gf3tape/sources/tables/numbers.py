@@ -98,9 +98,12 @@ class ColumnEvidence:
         if self.canonical:
             respelled = None if numbers is None else pc.not_equal(numbers.cast(pa.string()), cells)
             self.canonical = respelled is not None and not respelled.true_count
+        if not re.search(rb"\d", characters):  # as in a column of flags
+            self.words += len(cells)
+            return
         cells = pc.utf8_trim_whitespace(cells)
-        is_plain = numbers is not None and "." in self.decimal_marks
-        is_number = np.ones(len(cells), bool) if is_plain else self._see_marks(cells)
+        is_settled = numbers is not None and "." in self.decimal_marks
+        is_number = np.ones(len(cells), bool) if is_settled else self._see_marks(cells)
         self.numbers += int(is_number.sum())
         self.words += int((~is_number).sum())
         self.long = self.long or bool(

@@ -18,10 +18,11 @@ from gf3tape.model.positions import wrap_longitude
 from gf3tape.model.presentation import TIME_PRECISION
 from gf3tape.model.schema import KEYS
 from gf3tape.records.fields import Tenths
-from gf3tape.runs import Floats, Indexes
+from gf3tape.runs import Indexes
 from gf3tape.sources.tables.cells import (
     CellError,
     CodedCells,
+    CodedValues,
     as_mask,
     as_text,
     given,
@@ -39,6 +40,7 @@ from gf3tape.sources.tables.notation import FLAG_CODES, Notation, tidy_flags
 from gf3tape.sources.tables.numbers import CellNumbers, NumberNotation, split_marks
 from gf3tape.sources.tables.positions import LIMITS, join_parts, signed, spelled_degrees
 from gf3tape.sources.tables.qualifiers import Qualifiers
+from gf3tape.sources.tables.scratch import KeptPieces
 from gf3tape.sources.tables.sheet import Piece
 from gf3tape.sources.tables.spelling import Spelling
 from gf3tape.sources.tables.time_columns import TimeColumns
@@ -57,7 +59,21 @@ class RowValues(NamedTuple):
     values: dict[str, NDArray[Any]]  # the coordinates, and the columns by name
     exact: dict[str, NDArray[np.str_]]  # the cells of columns that have more digits than doubles
     keys: dict[str, CodedCells]  # by heading, the columns that belong to a series as a whole
-    numbers: dict[PlannedColumn, tuple[Floats, int]]  # the distinct values, and their decimals
+
+
+class _CodedRows(NamedTuple):
+    """`RowValues` as they are kept, with each distinct value once."""
+
+    lines: Indexes
+    values: dict[str, CodedValues]
+    exact: dict[str, CodedValues]
+    keys: dict[str, CodedCells]
+    decimals: dict[str, int]  # the most that a cell shows, for each column of numbers
+
+    def by_row(self) -> RowValues:
+        values = {name: coded.by_row() for name, coded in self.values.items()}
+        exact = {name: coded.by_row() for name, coded in self.exact.items()}
+        return RowValues(self.lines, values, exact, self.keys)
 
 
 class RowReader:
@@ -68,7 +84,8 @@ class RowReader:
 
     def __init__(self, plan: TablePlan, spelling: Spelling, findings: Findings) -> None:
         self.plan, self.sheet, self._findings = plan, plan.sheet, findings
-        self.order: Indexes | None = None  # in which to give the rows, if not in their own
+        self._order: Indexes | None = None  # in which to give the rows, if not in their own
+        self._kept: KeptPieces[_CodedRows] | None = None
         self.times = TimeColumns(plan, spelling, findings)
         self._axes = {axis: plan.roles[axis] for axis in SIDES if axis in plan.roles}
         self._depths = [h for f, h in plan.header.items() if isinstance(HEADER_FIELDS[f], Tenths)]
@@ -104,45 +121,54 @@ class RowReader:
                     problem = f"column {heading!r} holds {kind}; give {wanted} or text."
                     raise UsageError(f"{self.sheet.name}, {problem}")
 
-    def read(
-        self, columns: Collection[PlannedColumn], *, surveying: bool = False
-    ) -> Iterator[RowValues]:
-        """Give the coordinates and these columns.
+    def read(self) -> Iterator[RowValues]:
+        """Give the coordinates, the columns and the keys.
 
-        When `surveying`, give the keys too, and note each column's decimals and fill values.
+        Text is converted only the first time. Typed cells need too little work to be worth keeping.
         """
-        keys = self.keys if surveying else []
+        if self.sheet.delimiter and self._kept is None:
+            self._kept = KeptPieces(self._convert())
+        return map(_CodedRows.by_row, self._kept or self._convert())
+
+    def reorder(self, order: Indexes) -> None:
+        """Give the rows in this order from now on."""
+        self._order, self._kept = order, None
+
+    def _convert(self) -> Iterator[_CodedRows]:
+        """Convert every piece, and note each column's decimals and fill values."""
         parts = [self.plan.roles.get(part) for axis in SIDES for part in POSITION_PARTS[axis]]
-        headings = [*self.times.headings, *self._axes.values(), *filter(None, parts), *keys]
-        headings += [column.heading for column in columns]
+        headings = [*self.times.headings, *self._axes.values(), *filter(None, parts), *self.keys]
+        headings += [column.heading for column in self.plan.columns]
         pieces = self.sheet.read(list(dict.fromkeys(headings)))
-        if self.order is not None:
-            pieces = _reordered(list(pieces), self.order)
-
-        def values_of(piece: Piece) -> RowValues:
-            rows = RowValues(piece.lines, {}, {}, {}, {})
-            if self.times.headings:
-                rows.values["time"] = self.times.read(piece)
-            for axis in self._axes:
-                rows.values[axis] = self._degrees(piece, axis)
-            for column in columns:
-                with self.sheet.placing(piece, column.heading):
-                    self._add(rows, piece.cells[column.heading], column, surveying)
-            for heading in keys:
-                with self.sheet.placing(piece, heading):
-                    rows.keys[heading] = self._key(piece.cells[heading], heading)
-            return rows
-
-        for rows in in_threads(values_of, (piece for piece in pieces if len(piece.lines))):
-            for column, (values, decimals) in rows.numbers.items():
-                column.decimals = max(column.decimals, decimals)
-                if not self.sheet.exported:
-                    self._fills[column.heading].see(values)
-            if surveying and "longitude" in self._axes and not self.sheet.exported:
-                self._fills[self._axes["longitude"]].see(rows.values["longitude"])  # as -99.99
+        if self._order is not None:
+            pieces = _reordered(list(pieces), self._order)
+        numeric = {str(column.name): column for column in self.plan.columns if not column.text}
+        watched = {name: column.heading for name, column in numeric.items()}
+        if "longitude" in self._axes:  # where -99.99 is within the range
+            watched["longitude"] = self._axes["longitude"]
+        for rows in in_threads(self._convert_piece, (p for p in pieces if len(p.lines))):
+            for name, column in numeric.items():
+                column.decimals = max(column.decimals, rows.decimals[name])
+            if not self.sheet.exported:
+                for name, heading in watched.items():
+                    self._fills[heading].see(rows.values[name].distinct)
             yield rows
 
-    def _degrees(self, piece: Piece, axis: str) -> Floats:
+    def _convert_piece(self, piece: Piece) -> _CodedRows:
+        rows = _CodedRows(piece.lines, {}, {}, {}, {})
+        if self.times.headings:
+            rows.values["time"] = self.times.read(piece)
+        for axis in self._axes:
+            rows.values[axis] = self._degrees(piece, axis)
+        for column in self.plan.columns:
+            with self.sheet.placing(piece, column.heading):
+                self._add(rows, piece.cells[column.heading], column)
+        for heading in self.keys:
+            with self.sheet.placing(piece, heading):
+                rows.keys[heading] = self._key(piece.cells[heading], heading)
+        return rows
+
+    def _degrees(self, piece: Piece, axis: str) -> CodedValues:
         heading = self._axes[axis]
         said, cells = self.plan.descriptions[heading], piece.cells[heading]
         parts = [self.plan.roles.get(part) for part in POSITION_PARTS[axis]]
@@ -162,21 +188,19 @@ class RowReader:
                 degrees = np.where(degrees == fill, np.nan, degrees)
             sides = (self.plan.descriptions[h].hemisphere for h in (heading, *parts[:2]) if h)
             degrees = signed(degrees, lettered, cells.distinct, axis, next(filter(None, sides), ""))
-        return cells.spread(wrap_longitude(degrees))
+        return CodedValues(wrap_longitude(degrees), cells.codes)
 
-    def _add(
-        self, rows: RowValues, cells: CodedCells, column: PlannedColumn, surveying: bool
-    ) -> None:
+    def _add(self, rows: _CodedRows, cells: CodedCells, column: PlannedColumn) -> None:
         name = str(column.name)
         if column.text:
-            rows.values[name] = cells.spread(read_strings(self._texts(cells.distinct, column)))
+            texts = read_strings(self._texts(cells.distinct, column))
+            rows.values[name] = CodedValues(texts, cells.codes)
             return
         numbers = self._numbers(cells.distinct, column.heading, column.missing)
-        rows.values[name] = cells.spread(numbers.values)
+        rows.values[name] = CodedValues(numbers.values, cells.codes)
+        rows.decimals[name] = numbers.decimals()
         if numbers.exact is not None:
-            rows.exact[name] = cells.spread(numbers.exact)
-        if surveying:
-            rows.numbers[column] = numbers.values, numbers.decimals()
+            rows.exact[name] = CodedValues(numbers.exact, cells.codes)
 
     def _numbers(self, cells: pa.Array, heading: str, missing: Collection[Any]) -> CellNumbers:
         if signs := self._notation.signs.get(heading):

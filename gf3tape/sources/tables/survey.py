@@ -57,7 +57,7 @@ class SeriesSurvey:
         files, series = self._ranks(file_keys), self._ranks(self._parting)
         is_scattered = (np.diff(files) < 0).any() or (np.diff(series) <= 0).any()
         if is_scattered:
-            reader.order = np.lexsort((self.series.spread(series), self.series.spread(files)))
+            reader.reorder(np.lexsort((self.series.spread(series), self.series.spread(files))))
             self._scan()
         self.files = self._ranks(file_keys)
 
@@ -68,7 +68,7 @@ class SeriesSurvey:
         parts: dict[tuple[str, str], list[NDArray[Any]]] = defaultdict(list)
         keys: dict[str, list[pa.Array]] = defaultdict(list)
         lines, part_opens, before = [], [], None
-        for rows in self.reader.read(self.plan.columns, surveying=True):
+        for rows in self.reader.read():
             opens = self._openings(rows, before)
             runs = Runs.opened_by(opens)
             for fold, name, values in self._row_facts(rows, before or rows, opens):
@@ -159,14 +159,12 @@ class SeriesSurvey:
             ranks = ranks.astype(np.intp)
         return ranks
 
-    def stretches(
-        self, pieces: Iterator[RowValues], groups: Indexes
-    ) -> Iterator[tuple[RowValues, slice, Indexes]]:
+    def stretches(self, groups: Indexes) -> Iterator[tuple[RowValues, slice, Indexes]]:
         """Cut pieces where the series' group changes. Give each stretch, and its rows' series."""
         starts_group = np.append(True, groups[1:] != groups[:-1])
         starts_group[::_MOST_SERIES] = True
         edges, done = self.series.starts[starts_group], 0
-        for rows in pieces:
+        for rows in self.reader.read():
             stop = done + len(rows.lines)
             first, last = self.series.owner_of([done, stop - 1])
             sizes = np.diff(self.series.edges[first : last + 2].clip(done, stop))

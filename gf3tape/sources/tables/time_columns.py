@@ -5,9 +5,8 @@ from dataclasses import replace
 import pyarrow.compute as pc
 
 from gf3tape.findings import Findings
-from gf3tape.model.times import Times
 from gf3tape.sources.tables import dates
-from gf3tape.sources.tables.cells import CodedCells, as_text, without
+from gf3tape.sources.tables.cells import CodedCells, CodedValues, as_text, without
 from gf3tape.sources.tables.columns import TablePlan
 from gf3tape.sources.tables.description import CLOCK_PARTS, DATE_PARTS, TIME_ROLES
 from gf3tape.sources.tables.numbers import NumberNotation
@@ -50,14 +49,14 @@ class TimeColumns:
         with self._sheet.placing(piece, self.headings[0], cells):
             self.reader.see(cells.distinct)
 
-    def read(self, piece: Piece) -> Times:
+    def read(self, piece: Piece) -> CodedValues:
         cells = self._cells(piece)
         with self._sheet.placing(piece, self.headings[0], cells):
             if self._epoch and not self._is_stamped:
                 missing = self._plan.descriptions[self.headings[0]].missing
                 counts = NumberNotation().read(cells.distinct, missing).values
-                return cells.spread(self.reader.read_counts(counts, self._epoch))
-            return cells.spread(self.reader.read(cells.distinct))
+                return CodedValues(self.reader.read_counts(counts, self._epoch), cells.codes)
+            return CodedValues(self.reader.read(cells.distinct), cells.codes)
 
     def _cells(self, piece: Piece) -> CodedCells:
         """Give one column of whole dates and times."""

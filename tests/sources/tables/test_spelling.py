@@ -4,7 +4,7 @@ import pytest
 
 import gf3tape
 from gf3tape.sources import text
-from tests.sources.tables.packs import columns, packed, packing, refusal
+from tests.sources.tables.packs import columns, packed, packing, refusal, tape_of
 
 CLEAN = """\
 identifier,platform,time,latitude,longitude,DEPH7XXN,TEMP7STD,TEMP7STD_QC
@@ -64,6 +64,23 @@ def test_where_a_file_is_cut_into_pieces_does_not_matter(way, monkeypatch):
     whole = packed(CLEAN)
     monkeypatch.setattr(text, "_PIECE", 202)
     assert packed(SAVED[way]) == whole
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [["B", "A", "B", "Q"] * 500, ["", "AB"] * 1000, ["x"] * 700 + ["yy"] * 900 + ["x"] * 400],
+    ids=["letters", "as many letters as cells", "long runs"],
+)
+def test_long_columns_of_text_keep_each_cell_on_its_row(cells):
+    rows = "".join(f"{cell},{number}\n" for number, cell in enumerate(cells))
+    assert columns("TEXT7XXN,TEMP7STD\n" + rows)["TEXT7XXN"] == [cell.upper() for cell in cells]
+
+
+def test_comments_keep_their_order_and_errors_their_line_through_many_pieces(monkeypatch):
+    monkeypatch.setattr(text, "_PIECE", 64)
+    table = "PRES7PRD,TEMP7STD\n" + "".join(f"{n},1.5\n{n},2.5\n% NOTE {n}\n" for n in range(60))
+    assert list(tape_of(table).files[0].notes) == [f"NOTE {n}" for n in range(60)]
+    assert "line 182: this is not utf-8" in refusal(table.encode() + b"1,\xff\n", encoding="utf-8")
 
 
 @pytest.mark.parametrize("word", ["NaN", "NA", "#N/A", "null"])
