@@ -17,26 +17,32 @@ from gf3tape.runs import Indexes, Mask, groups
 from gf3tape.sequence.definitions import NO_AREA
 from gf3tape.sequence.stream import chunks
 
-_STRANGE = FOREIGN & (np.arange(256) >= BLANK)  # reading reports control characters in values
-_FILLER = np.iinfo(np.int16).max
+_FOREIGN_PRINTABLE = FOREIGN & (
+    np.arange(256) >= BLANK
+)  # reading reports control characters in values
+_IN_NO_FIELD = np.iinfo(np.int16).max  # greater than any count of cycles
 
 
 class _ByteMap(NamedTuple):
-    """An area, byte by byte through its record."""
+    """What each byte of a record is used for, under one definition of its area."""
 
-    cycle: NDArray[np.int16]  # the cycle that it is in, from 1; 0 for header parameters
+    cycle: NDArray[np.int16]  # for each byte: its cycle, from 1, or 0 in a header parameter
     text: Indexes  # the bytes of text fields
     ends: NDArray[np.int16]  # by the count of cycles, where the last field stops
 
 
 @lru_cache(maxsize=64)
 def _byte_map(area: Area) -> _ByteMap:
-    cycle, text = np.full(RECORD, _FILLER, np.int16), np.zeros(RECORD, bool)
-    for first, group in enumerate((area.once, area.cycles)):
+    """Work out which cycle each byte of a record is in, and which bytes are text."""
+    cycle, text = np.full(RECORD, _IN_NO_FIELD, np.int16), np.zeros(RECORD, bool)
+    for first_cycle, repetitions, group in (
+        (0, 1, area.once),
+        (1, area.cycles.capacity, area.cycles),
+    ):
         for index, field in enumerate(group.fields):
-            starts = area.start + group.offsets[: group.capacity if first else 1, index]
+            starts = area.start + group.offsets[:repetitions, index]
             where = starts[:, None] + np.arange(field.width)
-            cycle[where] = first + np.arange(len(starts))[:, None]
+            cycle[where] = first_cycle + np.arange(len(starts))[:, None]
             text[where] = field.kind == "A"
     return _ByteMap(cycle, np.flatnonzero(text), area.ends.astype(np.int16))
 
@@ -49,8 +55,12 @@ class _AreaBatch(RawBatch):
     counts: Indexes
 
     @cached_property
-    def spare(self) -> tuple[Mask, Mask]:
-        """The bytes that hold something but no value: between the fields, and after the last."""
+    def stray_bytes(self) -> tuple[Mask, Mask]:
+        """Mark the bytes of the area that are in no value, yet are neither blanks nor nines.
+
+        The first mask has those between the fields, and the second those after the last field. Both
+        have no rows if all bytes outside the values are blank.
+        """
         layout, position = _byte_map(self.area), np.arange(RECORD, dtype=np.int16)
         counts = self.counts[:1] if (self.counts == self.counts[0]).all() else self.counts
         spare = (layout.cycle > counts.astype(np.int16)[:, None]) & (position >= self.area.start)
@@ -61,16 +71,18 @@ class _AreaBatch(RawBatch):
         after = position >= layout.ends[counts][:, None]
         return written & ~after, written & after
 
-    def in_text(self, table: Mask, message: str) -> Breaches:
+    def breaches_in_text(self, forbidden: Mask, message: str) -> Breaches:
+        """Find text values that hold a character which the byte table `forbidden` marks."""
         layout = _byte_map(self.area)
         if self.has_odd_text:
             wrong = np.zeros(self.chars.shape, bool)
             used = layout.cycle[layout.text] <= self.counts[:, None]
-            wrong[:, layout.text] = table[self.chars[:, layout.text]] & used
-            yield self.first_run(wrong, message)
+            wrong[:, layout.text] = forbidden[self.chars[:, layout.text]] & used
+            yield self.breach_at_first_run(wrong, message)
 
     @cached_property
     def has_odd_text(self) -> bool:
+        """Whether any text field holds a character that is outside GF3's set."""
         return not is_plain(self.chars.take(_byte_map(self.area).text, axis=1))
 
 
@@ -90,89 +102,100 @@ def check_areas(checker: Checker) -> None:
         checker.apply(UNDEFINED_RULES, batch)
 
 
-def _padding(batch: _AreaBatch) -> Breaches:
-    wrong = batch.spare[1]
-    if len(wrong):  # where that looks like further cycles, reading reports it
+def _wrong_padding(batch: _AreaBatch) -> Breaches:
+    """Find records that hold anything but blanks and nines after their last value."""
+    _, wrong = batch.stray_bytes
+    if len(wrong):  # where the bytes look like further cycles, reading reports them
         wrong[np.isin(batch.records, batch.checker.outline.overfull)] = False
-    yield batch.first_run(wrong, "After its last value, the record holds {}.")
+    yield batch.breach_at_first_run(wrong, "After its last value, the record holds {}.")
 
 
-def _filler(batch: _AreaBatch) -> Breaches:
-    yield batch.first_run(batch.spare[0], "Bytes that the FORMAT skips hold {}.")
+def _filled_gaps(batch: _AreaBatch) -> Breaches:
+    """Find records that hold anything but blanks and nines in bytes that the FORMAT skips."""
+    wrong, _ = batch.stray_bytes
+    yield batch.breach_at_first_run(wrong, "Bytes that the FORMAT skips hold {}.")
 
 
-def _foreign(batch: _AreaBatch) -> Breaches:
-    return batch.in_text(_STRANGE, "A text value holds {}.")
+def _foreign_characters_in_values(batch: _AreaBatch) -> Breaches:
+    return batch.breaches_in_text(_FOREIGN_PRINTABLE, "A text value holds {}.")
 
 
-def _lower_case(batch: _AreaBatch) -> Breaches:
-    return batch.in_text(LOWER_CASE, "A text value holds lower case, first {}.")
+def _lower_case_in_values(batch: _AreaBatch) -> Breaches:
+    return batch.breaches_in_text(LOWER_CASE, "A text value holds lower case, first {}.")
 
 
-def _counts_cycles(batch: RawBatch, among: Mask | bool) -> Breach:
+def _nonzero_cycle_counts(batch: RawBatch, among: Mask | bool) -> Breach:
+    """Make a breach of the records, of those that `among` marks, that claim to hold cycles."""
     slot = (HEADER if batch.id == SERIES else CYCLE_HEAD).slot("cycles")
     chars = slot.cut(batch.chars)
     stated = (slot.field.column(chars).values != 0) & ~all_are(chars, BLANK)
     return batch.breach(stated & among, slot, "The record counts {} cycles, but none is defined.")
 
 
-def _no_cycles(batch: _AreaBatch) -> Breaches:
+def _cycles_counted_but_not_defined(batch: _AreaBatch) -> Breaches:
     if not batch.area.definition.cycle_parameters:
-        yield _counts_cycles(batch, True)
+        yield _nonzero_cycle_counts(batch, True)
 
 
-def _repeated(batch: _AreaBatch) -> Breaches:
+def _changed_header_parameters(batch: _AreaBatch) -> Breaches:
     """Find header parameters that differ from those of the record that is continued."""
     checker, area = batch.checker, batch.area
     parameters = area.definition.header_parameters
     if not parameters:
         return
     repeated, stream = _byte_map(area).cycle == 0, checker.stream
-    flags = area.overflow_bytes
-    repeated[flags] = False
-    at = checker.outline.entry_of[batch.records]
+    overflow_bytes = area.overflow_bytes
+    repeated[overflow_bytes] = False
+    entry = checker.outline.entry_of[batch.records]
     if batch.id == SERIES:
-        before = checker.entries.records[checker.outline.owners[at]]
+        before = checker.entries.records[checker.outline.owners[entry]]
         follows = before != batch.records
     else:
-        before = checker.entries.records[at - 1]
-        follows = (checker.entries.kinds[at - 1] == CYCLES) & (before >= 0) & bool(flags)
-        for flag in flags:
+        before = checker.entries.records[entry - 1]
+        follows = (
+            (checker.entries.kinds[entry - 1] == CYCLES) & (before >= 0) & bool(overflow_bytes)
+        )
+        for flag in overflow_bytes:
             follows[follows] = stream.take(before[follows], flag, flag + 1)[:, 0] == ord("1")
-    earlier, these = stream.take(before[follows]), batch.chars[follows]
-    yield RawBatch(checker, batch.id, batch.records[follows], these).first_run(
-        (these != earlier) & repeated,
+    earlier, current = stream.take(before[follows]), batch.chars[follows]
+    yield RawBatch(checker, batch.id, batch.records[follows], current).breach_at_first_run(
+        (current != earlier) & repeated,
         "A header parameter differs from the record that this continues, at {}.",
     )
 
 
-def _unused(batch: RawBatch) -> Mask:
-    """Mark the areas of one character throughout. In any other, reading sees undefined values."""
+def _is_area_uniform(batch: RawBatch) -> Mask:
+    """Mark the series headers whose area is all one character, or all blanks and controls.
+
+    Any other area that has no definition is reported by reading, as undefined values.
+    """
     areas = batch.chars[:, HEADER.width :]
     return np.asarray(areas.max(axis=1) <= np.maximum(areas.min(axis=1), BLANK))
 
 
-def _undefined_padding(batch: RawBatch) -> Breaches:
+def _wrong_padding_without_definition(batch: RawBatch) -> Breaches:
+    """Find series headers whose unused area is filled with neither blanks nor nines."""
     areas = batch.chars[:, HEADER.width :]
-    filled = _unused(batch) & ~np.isin(areas.min(axis=1), (BLANK, NINE))
+    filled = _is_area_uniform(batch) & ~np.isin(areas.min(axis=1), (BLANK, NINE))
     message = "An area with no definition is filled with {}."
     yield Breach(batch.records[filled], message, HEADER.width, HEADER.width + 1)
 
 
-def _undefined_count(batch: RawBatch) -> Breaches:
-    yield _counts_cycles(batch, _unused(batch))
+def _cycles_counted_without_definition(batch: RawBatch) -> Breaches:
+    """Find series headers that claim to hold cycles, although their area is unused."""
+    yield _nonzero_cycle_counts(batch, _is_area_uniform(batch))
 
 
 RULES: Rules[_AreaBatch] = (
-    ("padding", _padding),
-    ("filler-used", _filler),
-    ("character-set", _foreign),
-    ("lower-case", _lower_case),
-    ("cycles-undefined", _no_cycles),
-    ("constants-differ", _repeated),
+    ("padding", _wrong_padding),
+    ("filler-used", _filled_gaps),
+    ("character-set", _foreign_characters_in_values),
+    ("lower-case", _lower_case_in_values),
+    ("cycles-undefined", _cycles_counted_but_not_defined),
+    ("constants-differ", _changed_header_parameters),
 )
 UNDEFINED_RULES: Rules[RawBatch] = (
-    ("padding", _undefined_padding),
-    ("cycles-undefined", _undefined_count),
+    ("padding", _wrong_padding_without_definition),
+    ("cycles-undefined", _cycles_counted_without_definition),
 )
 """For series headers that have no definition in force."""

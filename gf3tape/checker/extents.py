@@ -33,7 +33,10 @@ _SLACK = 1 + 1e-6  # for binary fractions
 
 
 class ExtentCheck:
-    """The extents of each series, and the step that each coordinate is given in."""
+    """Gathers the extents of each series from its rows, and compares them with the headers.
+
+    `steps` has, for each coordinate and series, the value of one unit in the last digit.
+    """
 
     def __init__(self, checker: Checker) -> None:
         self.checker, size = checker, len(checker.outline.series)
@@ -42,32 +45,35 @@ class ExtentCheck:
         self.dated = np.zeros(size, bool)  # by a year of its own, and not by its header's
 
     def add(self, batch: Table) -> None:
-        """Take in decoded rows that have one layout."""
+        """Widen the extents of the series by a batch of decoded rows that have one layout."""
         series, runs = batch.series_indexes, batch.series_runs
-        for name, values, step in _measures(batch.schema, batch):
+        for name, values, step in _coordinates(batch.schema, batch):
             self.extents.add_rows(series, runs, **{name: values})
             self.steps[name][series] = np.maximum(self.steps[name][series], step)
         self.dated[series] = "YEAR" in clock_of(batch.schema).parts
 
     def check(self) -> None:
-        """Hold each series against its own header, and then against that of its file."""
+        """Compare each series with its own header, and then with the header of its file."""
         source = self.checker.source
         measured = any(step.any() for step in self.steps.values())
-        for headers in self._batches(source.headers):
+        for headers in self._header_batches(source.headers):
             self.checker.apply(RULES if measured else (), headers)
-            self._take_from_headers(headers)
-        for headers in self._batches(source.numbering.files.spread(source.file_headers)):
+            self._fill_extents_from_headers(headers)
+        for headers in self._header_batches(source.numbering.files.spread(source.file_headers)):
             self.checker.apply(RULES, headers)
 
-    def _batches(self, records: Indexes) -> Iterator["_HeadersWithExtents"]:
-        """Read the header that each series is to be held against."""
+    def _header_batches(self, records: Indexes) -> Iterator["_HeadersWithExtents"]:
+        """Read headers in batches. `records` has one header for each series, or else LOST."""
         series = np.flatnonzero(records != LOST)
         for batch in self.checker.batches(records[series], HEADER.width):
             in_batch, series = np.split(series, [len(batch.records)])
             yield _HeadersWithExtents(batch, self, in_batch)
 
-    def _take_from_headers(self, headers: "_HeadersWithExtents") -> None:
-        """For its file, put a series whose cycles do not say where its own header says."""
+    def _fill_extents_from_headers(self, headers: "_HeadersWithExtents") -> None:
+        """Where a series' rows give no time, position or depth, take it from the series header.
+
+        The series can then still be compared with the header of its file.
+        """
         stated = {
             "time": (
                 headers["start"],
@@ -78,10 +84,10 @@ class ExtentCheck:
             "depth": (*headers.depths(), np.ones(len(headers.series))),
         }
         for name, (first, last, step) in stated.items():
-            silent = ~getattr(headers.extents, name).known
-            series, values = headers.series[silent], np.column_stack([first, last])[silent]
+            unknown = ~getattr(headers.extents, name).known
+            series, values = headers.series[unknown], np.column_stack([first, last])[unknown]
             self.extents.add_rows(series, Runs(np.full(len(series), 2)), **{name: values.ravel()})
-            self.steps[name][series] = np.maximum(self.steps[name][series], step[silent])
+            self.steps[name][series] = np.maximum(self.steps[name][series], step[unknown])
 
 
 def _as_floats(values: NDArray[Any]) -> Floats:
@@ -91,10 +97,11 @@ def _as_floats(values: NDArray[Any]) -> Floats:
     return np.asarray((values - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
 
 
-def _measures(schema: Schema, batch: Table) -> Iterator[tuple[str, NDArray[Any], float]]:
-    """What the rows' own parameters say of time, place and depth, and to what step."""
+def _coordinates(schema: Schema, batch: Table) -> Iterator[tuple[str, NDArray[Any], float]]:
+    """Give the name, values and step of each coordinate that the rows' own parameters hold."""
 
     def step(column: Column) -> float:
+        """Give the value of one unit in a column's last digit."""
         decimals = schema.group_of(column.level).decimals
         return abs(float(column.parameter.scale or 1)) * 0.1 ** int(decimals[0, column.index])
 
@@ -110,7 +117,7 @@ def _measures(schema: Schema, batch: Table) -> Iterator[tuple[str, NDArray[Any],
 
 
 class _HeadersWithExtents(HeaderBatch):
-    """For each of some series, its own header or else that of its file."""
+    """The extents of some series, each with a header to compare: its own, or its file's."""
 
     def __init__(self, batch: RawBatch, check: ExtentCheck, series: Indexes) -> None:
         super().__init__(batch)
@@ -118,30 +125,38 @@ class _HeadersWithExtents(HeaderBatch):
         self.extents = check.extents.take(series)
         self.steps = {name: steps[series] for name, steps in check.steps.items()}
 
-    def range(self, name: str) -> tuple[Floats, Floats, Floats]:
-        """Give the least, the greatest and the step of time, in seconds, or of depth."""
+    def data_range(self, name: str) -> tuple[Floats, Floats, Floats]:
+        """Give each series' least value, greatest value and step, for "time" (s) or "depth"."""
         bounds = getattr(self.extents, name)
         return _as_floats(bounds.low), _as_floats(bounds.high), self.steps[name]
 
     def period(self, name: str) -> Floats:
-        """The seconds that a date stands for."""
+        """Give the length in seconds of the year, day, hour or so that a date field names."""
         return np.asarray(_PERIODS[parts_meant(self[name], self.given(name))])
 
     def angle_step(self, name: str) -> Floats:
-        """The degrees in a position's last digit. Zero hundredths are often just a filling."""
-        chars, rows = self.distinct(name)
+        """Give the precision of a position field in degrees: 1, a minute, or 0.01 of a minute.
+
+        Hundredths that are zero count as not given, since they often only fill the field.
+        """
+        chars, rows = self.changes_of(name)
         digits = chars[:, -5:-1]
         minutes = np.where(np.isin(digits[:, 2:], (BLANK, ord("0"))).all(axis=1), 1, 0.01)
         return np.where((digits == BLANK).all(axis=1), 1, minutes / 60)[rows]
 
     def depths(self) -> tuple[Floats, Floats]:
+        """Give each header's least and greatest depth, or else its fixed depth for both."""
         least, most = (self[name] for name in ("min_depth", "max_depth"))
         fixed = np.isnan(least) & np.isnan(most)
         return np.where(fixed, self["depth"], least), np.where(fixed, self["depth"], most)
 
-    def outside(
+    def breach_of_extent(
         self, which: Mask, name: str, values: Floats, show: Callable[[float], str]
     ) -> Breach:
+        """Make a breach of the field `name` in the headers that `which` marks.
+
+        `values` has the value of each series that disagrees with the field, and `show` words it.
+        """
         rows, slot = np.flatnonzero(which), self.slots[name]
 
         def describe(n: int) -> str:
@@ -152,43 +167,55 @@ class _HeadersWithExtents(HeaderBatch):
         return Breach(self.records[rows], describe, slot.start, slot.stop)
 
 
-def _moment(seconds: float) -> str:
+def _time_in_words(seconds: float) -> str:
     return f"the time {np.datetime64(round(seconds), 's')}Z"
 
 
-def _angle(axis: str) -> Callable[[float], str]:
+def _angle_wording(axis: str) -> Callable[[float], str]:
+    """Make a function that words a latitude or a longitude for a message."""
     return lambda degrees: f"the {axis} {degrees:.5f}"
 
 
-def _time(headers: _HeadersWithExtents) -> Breaches:
+def _times_outside_header(headers: _HeadersWithExtents) -> Breaches:
     """Find series with a time before their header's start, or after its end."""
-    low, high, step = headers.range("time")
+    low, high, step = headers.data_range("time")
     # Hours and less are rounded either way; a date is never rounded up.
     start, period = _as_floats(headers["start"]), headers.period("start")
     early = low + np.maximum(step, period * (period <= _HOUR)) <= start
     if headers.id == SERIES:  # reading reports a time that it took from the start, and is before it
         early &= headers.dated
-    yield headers.outside(early, "start", low, _moment)
+    yield headers.breach_of_extent(early, "start", low, _time_in_words)
     end, period = _as_floats(headers["end"]), headers.period("end")
     rounding = np.maximum(step * (step <= _HOUR), period * (period <= _MINUTE))
     late = high >= np.maximum(_as_floats(headers.period_end("end")), end + rounding)
-    yield headers.outside(late & ~headers.after("start", "end"), "end", high, _moment)
+    yield headers.breach_of_extent(
+        late & ~headers.after("start", "end"), "end", high, _time_in_words
+    )
 
 
-def _loose(headers: _HeadersWithExtents) -> Breaches:
+def _loose_header_times(headers: _HeadersWithExtents) -> Breaches:
     """Find series headers whose start or end is a day or more from any of their cycles."""
     if headers.id == SERIES:
-        low, high, step = headers.range("time")
+        low, high, step = headers.data_range("time")
         whole = headers.dated & ~headers.checker.outline.damaged[headers.series]
         margin = np.maximum(step, _DAY)
         early = _as_floats(headers.period_end("start")) + margin <= low
-        yield headers.outside(whole & early, "start", low, lambda t: f"nothing before {_moment(t)}")
+        yield headers.breach_of_extent(
+            whole & early, "start", low, lambda t: f"nothing before {_time_in_words(t)}"
+        )
         late = high + margin < _as_floats(headers["end"])
-        yield headers.outside(whole & late, "end", high, lambda t: f"nothing after {_moment(t)}")
+        yield headers.breach_of_extent(
+            whole & late, "end", high, lambda t: f"nothing after {_time_in_words(t)}"
+        )
 
 
-def _farthest(headers: _HeadersWithExtents, axis: str, centre: Floats) -> tuple[Floats, Floats]:
-    """The extreme of each series that is farthest from a centre, and how far it is past it."""
+def _farthest_from_centre(
+    headers: _HeadersWithExtents, axis: str, centre: Floats
+) -> tuple[Floats, Floats]:
+    """Find each series' least or greatest latitude or longitude, whichever is farther out.
+
+    Returns that value, and how many degrees north or east of `centre` it lies.
+    """
     extents = headers.extents
     sides = [extents.latitude] if axis == "latitude" else [extents.western, extents.eastern]
     extremes = [limit for bounds in sides for limit in (bounds.low, bounds.high)]
@@ -197,32 +224,36 @@ def _farthest(headers: _HeadersWithExtents, axis: str, centre: Floats) -> tuple[
     return np.array(extremes)[worst], offsets[worst]
 
 
-def _fixed_position(headers: _HeadersWithExtents) -> Breaches:
+def _positions_far_from_fixed(headers: _HeadersWithExtents) -> Breaches:
+    """Find series that go farther from their header's fixed position than its error allows."""
     radius = np.nan_to_num(np.abs(headers["position_error"]), nan=_SCATTER) / 60
     radii = {"latitude": radius, "longitude": radius / np.cos(np.radians(headers["latitude"]))}
     for axis in AXES:
-        value, offset = _farthest(headers, axis, headers[axis])
+        value, offset = _farthest_from_centre(headers, axis, headers[axis])
         allowed = radii[axis] + headers.angle_step(axis) + headers.steps[axis]
-        yield headers.outside(np.abs(offset) > allowed * _SLACK, axis, value, _angle(axis))
+        yield headers.breach_of_extent(
+            np.abs(offset) > allowed * _SLACK, axis, value, _angle_wording(axis)
+        )
 
 
-def _limits(headers: _HeadersWithExtents) -> Breaches:
+def _positions_outside_limits(headers: _HeadersWithExtents) -> Breaches:
+    """Find series with a position outside the box that their header's corners give."""
     boxed = headers["corners"] == LIMITS
     if not boxed.any():
         return
     for axis in AXES:
         first, last = headers[f"{axis}_from"], headers[f"{axis}_to"]
         span = last - first + (360 * (last < first) if axis == "longitude" else 0)
-        value, offset = _farthest(headers, axis, first + span / 2)
+        value, offset = _farthest_from_centre(headers, axis, first + span / 2)
         for name, side in ((f"{axis}_from", -1), (f"{axis}_to", 1)):
             allowed = span / 2 + np.maximum(headers.angle_step(name), headers.steps[axis]) * _SLACK
             wrong = boxed & (span >= 0) & (offset * side > allowed)
-            yield headers.outside(wrong, name, value, _angle(axis))
+            yield headers.breach_of_extent(wrong, name, value, _angle_wording(axis))
 
 
-def _depth(headers: _HeadersWithExtents) -> Breaches:
+def _depths_outside_header(headers: _HeadersWithExtents) -> Breaches:
     """Find series with a depth outside their header's depth or range of depths."""
-    low, high, step = headers.range("depth")
+    low, high, step = headers.data_range("depth")
     sound = ~(headers["min_depth"] > headers["max_depth"])
     for name, values, side in (
         ("min_depth", low, -1),
@@ -232,13 +263,15 @@ def _depth(headers: _HeadersWithExtents) -> Breaches:
     ):
         allowed = np.maximum(step, np.where(headers[name] % 1 == 0, 1, 0.1)) * _SLACK
         wrong = sound & ((values - headers[name]) * side > allowed)
-        yield headers.outside(wrong, name, values, lambda metres: f"the depth {metres:g} m")
+        yield headers.breach_of_extent(
+            wrong, name, values, lambda metres: f"the depth {metres:g} m"
+        )
 
 
 RULES: Rules[_HeadersWithExtents] = (
-    ("extent-time", _time),
-    ("extent-position", _fixed_position),
-    ("extent-position", _limits),
-    ("extent-depth", _depth),
-    ("extent-loose", _loose),
+    ("extent-time", _times_outside_header),
+    ("extent-position", _positions_far_from_fixed),
+    ("extent-position", _positions_outside_limits),
+    ("extent-depth", _depths_outside_header),
+    ("extent-loose", _loose_header_times),
 )

@@ -19,9 +19,9 @@ from tapeimg.words import counted
 # Two metres take 26 blocks at 800 bpi, the lowest density, and more at any other.
 FEWEST_TEST_RECORDS = 20
 
-# The habits whose breaches other rules find, byte by byte.
+# The habits that `lines` and `areas` have rules for, which must not be reported twice.
 _HAVE_RULES = ("line-id", "line-number", "padding")
-# Pairs that reading passes over in silence: the first ids, then those that may not follow them.
+# Wrong orders that reading does not report: some ids, then the ids that may not follow them.
 _OUT_OF_ORDER = (
     ((*h.DEFINITIONS, CYCLES), (NOTE,)),
     ((h.CYCLE_DEFINITION,), (h.HEADER_DEFINITION,)),
@@ -41,8 +41,8 @@ def check_frame(checker: Checker) -> None:
             checker.report(code, (Breach(d.records, d.message, d.start, d.stop) for d in unnamed))
 
 
-def _after_loss(checker: Checker) -> Mask:
-    """Which places between records, the end included, are known to have lost something."""
+def _is_after_loss(checker: Checker) -> Mask:
+    """Mark each record that comes just after a known loss. One more item is for the tape's end."""
     lost = np.zeros(len(checker.stream) + 1, bool)
     lost[[record for record, _, fault in checker.stream.faults() if fault.records]] = True
     records = checker.entries.records
@@ -51,16 +51,21 @@ def _after_loss(checker: Checker) -> Mask:
 
 
 def _test_runs(checker: Checker) -> list[list[int]]:
+    """List the start and stop of each run of test records."""
     return list(true_spans(checker.stream.ids == TEST).tolist())
 
 
-def _test_content(checker: Checker) -> Breaches:
+def _wrong_test_records(checker: Checker) -> Breaches:
+    """Find test records that hold anything but the letter A."""
     for batch in checker.batches(np.flatnonzero(checker.stream.ids == TEST)):
-        yield batch.first_run(batch.chars != TEST, "A test record holds {}, not the letter A.")
+        yield batch.breach_at_first_run(
+            batch.chars != TEST, "A test record holds {}, not the letter A."
+        )
 
 
-def _test_length(checker: Checker) -> Breaches:
-    ids, lost = np.append(checker.stream.ids, 0), _after_loss(checker)
+def _short_test_files(checker: Checker) -> Breaches:
+    """Find test files that have lost nothing, and are too short to fill two metres of tape."""
+    ids, lost = np.append(checker.stream.ids, 0), _is_after_loss(checker)
     for first, stop in _test_runs(checker):
         whole = ids[stop] == TAPE and not lost[first : stop + 1].any()
         if whole and stop - first < FEWEST_TEST_RECORDS:
@@ -68,51 +73,63 @@ def _test_length(checker: Checker) -> Breaches:
             yield Breach(np.array([first]), message)
 
 
-def _test_place(checker: Checker) -> Breaches:
+def _test_records_outside_test_file(checker: Checker) -> Breaches:
     ids = np.append(checker.stream.ids, 0)
-    astray = [a for a, b in _test_runs(checker) if a and ids[a - 1] != END and ids[b] != TAPE]
+    astray = [
+        first
+        for first, stop in _test_runs(checker)
+        if first > 0 and ids[first - 1] != END and ids[stop] != TAPE
+    ]
     yield Breach(np.array(astray, np.intp), "A test record stands outside the test file.")
 
 
-def _framed(checker: Checker) -> Mask:
-    """The records that would show a tape mark before them, if there were one."""
+def _can_show_mark(checker: Checker) -> Mask:
+    """Mark the records for which we can tell whether a tape mark stands before them.
+
+    We cannot in an input that has no marks at all, at the start of an input, or after a loss.
+    """
     stream = checker.stream
-    framed = np.array([len(volume.marks) > 0 for volume in stream.volumes])[stream.volume_of]
-    framed[stream.firsts[stream.firsts < len(stream)]] = False
-    return np.asarray(framed & ~_after_loss(checker)[:-1])
+    can_show = np.array([len(volume.marks) > 0 for volume in stream.volumes])[stream.volume_of]
+    can_show[stream.firsts[stream.firsts < len(stream)]] = False
+    return np.asarray(can_show & ~_is_after_loss(checker)[:-1])
 
 
-def _marks_missing(checker: Checker) -> Breaches:
-    stream, framed = checker.stream, _framed(checker)
+def _missing_marks(checker: Checker) -> Breaches:
+    """Find tape and file headers with no tape mark before them, and ends without two marks."""
+    stream, can_show = checker.stream, _can_show_mark(checker)
     for kind in (TAPE, FILE):
         records = checker.records(kind)
-        bare = framed[records] & (stream.marks[records] == 0)
-        yield Breach(records[bare], f"No tape mark stands before this {RECORD_NAMES[kind]}.")
+        unmarked = can_show[records] & (stream.marks[records] == 0)
+        yield Breach(records[unmarked], f"No tape mark stands before this {RECORD_NAMES[kind]}.")
     ends = checker.records(END)
-    few = ends[framed[ends] & ~_after_loss(checker)[ends + 1] & (stream.marks[ends + 1] < 2)]
-    marks = stream.marks[few + 1]
-    yield Breach(few, lambda n: f"The tape ends with {counted(marks[n], 'mark')}, not two.")
+    badly_ended = ends[
+        can_show[ends] & ~_is_after_loss(checker)[ends + 1] & (stream.marks[ends + 1] < 2)
+    ]
+    marks = stream.marks[badly_ended + 1]
+    yield Breach(badly_ended, lambda n: f"The tape ends with {counted(marks[n], 'mark')}, not two.")
 
 
-def _marks_extra(checker: Checker) -> Breaches:
-    """Find stray marks in and about the test file. Reading looks at all later ones."""
+def _extra_marks(checker: Checker) -> Breaches:
+    """Find extra tape marks before, in and just after the test file. Reading checks the rest."""
     stream = checker.stream
-    after_test = _framed(checker) & np.append(False, stream.ids[:-1] == TEST)
+    after_test = _can_show_mark(checker) & np.append(False, stream.ids[:-1] == TEST)
     inside = after_test & (stream.ids == TEST) & (stream.marks[:-1] > 0)
     yield Breach(np.flatnonzero(inside), "A tape mark stands within the test file.")
     doubled = after_test & (stream.ids == TAPE) & (stream.marks[:-1] > 1)
     yield Breach(np.flatnonzero(doubled), "More than one tape mark ends the test file.")
-    if stream.marks[0] and stream.ids[0] == TEST and not _after_loss(checker)[0]:
+    if stream.marks[0] and stream.ids[0] == TEST and not _is_after_loss(checker)[0]:
         yield Breach(np.array([0]), "A tape mark stands before the test file.")
 
 
-def _block_size(checker: Checker) -> Breaches:
+def _wrong_block_size(checker: Checker) -> Breaches:
+    """Find tape images that do not have one record in each block."""
     for first, volume in zip(checker.stream.firsts, checker.stream.volumes, strict=False):
         if volume.marked and len(volume) and volume.form != f"{RECORD}-byte blocks":
             yield Breach(np.array([first]), f"The tape is in {volume.form}.")
 
 
 def _private_code(checker: Checker) -> Breaches:
+    """Find reels whose character code is neither ASCII nor EBCDIC."""
     headers = checker.records(TAPE)
     private = [checker.stream.volume(record).charset.name == "learned" for record in headers]
     slot = h.TAPE_HEADER.slot("translation_table")
@@ -120,14 +137,14 @@ def _private_code(checker: Checker) -> Breaches:
     yield Breach(headers[np.array(private, bool)], message, slot.start, slot.stop)
 
 
-def _order(checker: Checker) -> Breaches:
+def _records_out_of_order(checker: Checker) -> Breaches:
     """Find records that may not follow the one before them, with nothing lost between."""
     entries, ids = checker.entries, checker.stream.ids
     records = entries.records
     wrong = np.zeros(len(records) - 1, bool)
     for first, second in _OUT_OF_ORDER:
         wrong |= entries.among(*first)[:-1] & entries.among(*second)[1:]
-    wrong &= (records[:-1] != LOST) & (records[1:] != LOST) & ~_after_loss(checker)[records[1:]]
+    wrong &= (records[:-1] != LOST) & (records[1:] != LOST) & ~_is_after_loss(checker)[records[1:]]
     # Reading reports a reel that stops short, a mark before the last record, and a header
     # definition within a series.
     marks = np.diff(np.cumsum(checker.stream.marks)[records])
@@ -148,10 +165,13 @@ def _order(checker: Checker) -> Breaches:
     yield Breach(records[at + 1], describe, 0, 1)
 
 
-def _childless(checker: Checker, parent: int, child: int, *closers: int) -> Breaches:
-    """Find headers that are closed with no child, nor anything lost that might be one."""
+def _headers_without_children(checker: Checker, parent: int, child: int, *closers: int) -> Breaches:
+    """Find `parent` headers that have no `child` record before the next of the `closers`.
+
+    All three are record ids. A header is passed over if a lost record may have been its child.
+    """
     entries = checker.entries
-    lost = (entries.records == LOST) | _after_loss(checker)[entries.records]
+    lost = (entries.records == LOST) | _is_after_loss(checker)[entries.records]
     at = np.flatnonzero(entries.among(parent, child, *closers) | lost)
     empty = (entries.kinds[at[:-1]] == parent) & entries.among(*closers)[at[1:]] & ~lost[at[1:]]
     records = entries.records[at[:-1][empty]]
@@ -159,15 +179,18 @@ def _childless(checker: Checker, parent: int, child: int, *closers: int) -> Brea
     yield Breach(records[records != LOST], message)
 
 
-def _empty_tape(checker: Checker) -> Breaches:
-    return _childless(checker, TAPE, FILE, TERMINATOR, END)
+def _empty_tapes(checker: Checker) -> Breaches:
+    """Find reels that have no data file."""
+    return _headers_without_children(checker, TAPE, FILE, TERMINATOR, END)
 
 
-def _empty_file(checker: Checker) -> Breaches:
-    return _childless(checker, FILE, SERIES, FILE, TERMINATOR, END)
+def _empty_files(checker: Checker) -> Breaches:
+    """Find data files that have no series."""
+    return _headers_without_children(checker, FILE, SERIES, FILE, TERMINATOR, END)
 
 
 def _empty_series(checker: Checker) -> Breaches:
+    """Find undamaged series that have no data cycle record, and a blank area in their header."""
     outline, entries = checker.outline, checker.entries
     bare = ~outline.damaged
     bare[outline.series_of[entries.kinds == CYCLES]] = False
@@ -177,15 +200,16 @@ def _empty_series(checker: Checker) -> Breaches:
         yield Breach(batch.records[empty], "The series has no data, in its header or after it.")
 
 
-def _series_count(checker: Checker) -> Breaches:
-    """Find files that count no series. Reading looks only at positive counts."""
+def _series_counts_below_one(checker: Checker) -> Breaches:
+    """Find files that have series, but whose header counts 0 or less. Reading checks the rest."""
     headers, slot = checker.source.file_headers, h.HEADER.slot("series_count")
     headers = headers[(headers != LOST) & (checker.source.numbering.files.sizes > 0)]
     low = checker.stream.column(headers, h.HEADER, slot.name) <= 0
     yield Breach(headers[low], "The file has series, but counts {}.", slot.start, slot.stop)
 
 
-def _last_next(checker: Checker) -> Breaches:
+def _wrong_next_byte_at_end(checker: Checker) -> Breaches:
+    """Find end-of-tape records whose next-record byte disagrees with their next-reel field."""
     ends = checker.records(END)
     names = checker.stream.column(ends, h.END_OF_TAPE, "next_reel")
     continued, nexts = np.strings.strip(names, "9") != "", checker.stream.nexts[ends]
@@ -195,7 +219,7 @@ def _last_next(checker: Checker) -> Breaches:
     yield Breach(ends[~continued & (nexts != h.NO_MORE)], message, 1, 2)
 
 
-def _reel_links(checker: Checker) -> Breaches:
+def _one_sided_reel_links(checker: Checker) -> Breaches:
     """Find neighbouring reels of which only one names the other."""
     slot, records = h.TAPE_HEADER.slot("previous_reel"), checker.source.tape_headers
     reels = [Reel(checker.source, index) for index in range(len(records))]
@@ -211,18 +235,18 @@ def _reel_links(checker: Checker) -> Breaches:
 
 
 RULES: Rules[Checker] = (
-    ("test-record-wrong", _test_content),
-    ("test-file-short", _test_length),
-    ("mark-missing", _marks_missing),
-    ("mark-misplaced", _marks_extra),
-    ("block-size", _block_size),
+    ("test-record-wrong", _wrong_test_records),
+    ("test-file-short", _short_test_files),
+    ("mark-missing", _missing_marks),
+    ("mark-misplaced", _extra_marks),
+    ("block-size", _wrong_block_size),
     ("private-code", _private_code),
-    ("record-order", _test_place),
-    ("record-order", _order),
-    ("tape-empty", _empty_tape),
-    ("file-empty", _empty_file),
+    ("record-order", _test_records_outside_test_file),
+    ("record-order", _records_out_of_order),
+    ("tape-empty", _empty_tapes),
+    ("file-empty", _empty_files),
     ("series-empty", _empty_series),
-    ("series-count-low", _series_count),
-    ("end-of-tape-next", _last_next),
-    ("reel-link", _reel_links),
+    ("series-count-low", _series_counts_below_one),
+    ("end-of-tape-next", _wrong_next_byte_at_end),
+    ("reel-link", _one_sided_reel_links),
 )

@@ -1,4 +1,4 @@
-"""What holds for the line images of every fixed layout (GF3 4.1)."""
+"""The rules for the 80-character lines of every fixed layout (GF3 4.1)."""
 
 from functools import cache
 from string import ascii_lowercase
@@ -26,7 +26,7 @@ _LAYOUTS: dict[int, Layout[Any]] = {
     **dict.fromkeys(DEFINES, DEFINITION_HEAD),
     h.END: h.END_OF_TAPE,
 }
-_READER_CHECKS = ("id", "next", "line", "translation_table", "version")
+_CHECKED_ELSEWHERE = ("id", "next", "line", "translation_table", "version")
 
 
 def check_lines(checker: Checker) -> None:
@@ -40,7 +40,7 @@ def check_lines(checker: Checker) -> None:
 
 @cache
 def _slots(kind: int) -> tuple[Slot, ...]:
-    """The fields of a record, less the id and number of each line."""
+    """List the fields of a kind of record that these rules check. Lines of text count as fields."""
     slots = list(_LAYOUTS[kind].slots if kind in _LAYOUTS else ())
     if kind in DEFINES:
         starts = range(DEFINITION_HEAD.width, RECORD, LINE)
@@ -49,51 +49,65 @@ def _slots(kind: int) -> tuple[Slot, ...]:
         start = line + (1 if line else 2)
         slots.append(Slot("text", start, Text(line + LINE_NUMBER.start - start)))
     inner = (slot for slot in slots if 0 < slot.start % LINE < LINE_NUMBER.start)
-    return tuple(slot for slot in inner if slot.name not in _READER_CHECKS)
+    return tuple(slot for slot in inner if slot.name not in _CHECKED_ELSEWHERE)
 
 
-def _lines(chars: Chars) -> Chars:
+def _as_lines(chars: Chars) -> Chars:
+    """View records as [records, lines, characters]."""
     return chars.reshape(len(chars), -1, LINE)
 
 
-def _line_ids(batch: RawBatch) -> Breaches:
+def _wrong_line_ids(batch: RawBatch) -> Breaches:
+    """Find lines that do not begin with the id of their record."""
     wrong = np.zeros(batch.chars.shape, bool)
     wrong[:, ::LINE] = batch.chars[:, ::LINE] != batch.id
-    yield batch.first_run(wrong, f"A line begins with {{}}, not the record's id {chr(batch.id)!r}.")
+    yield batch.breach_at_first_run(
+        wrong, f"A line begins with {{}}, not the record's id {chr(batch.id)!r}."
+    )
 
 
-def _numbers(chars: Chars) -> NDArray[np.float64]:
-    digits = _lines(chars)[..., LINE_NUMBER].reshape(-1, 3)
+def _line_numbers(chars: Chars) -> NDArray[np.float64]:
+    """Read the number at the end of each line, as [records, lines]. NaN is blank or unreadable."""
+    digits = _as_lines(chars)[..., LINE_NUMBER].reshape(-1, 3)
     return read_numbers(digits, "I").to_float().reshape(len(chars), -1)
 
 
-def _first_number(chars: Chars) -> Indexes:
-    """The number that most lines imply for the first, so that one slip is one finding."""
-    implied = np.nan_to_num((_numbers(chars) - np.arange(LINES)) % 1000, nan=1)
+def _implied_first_number(chars: Chars) -> Indexes:
+    """Work out the number of each record's first line from the numbers of all its lines.
+
+    The median is taken, so that one wrong number makes only one finding.
+    """
+    implied = np.nan_to_num((_line_numbers(chars) - np.arange(LINES)) % 1000, nan=1)
     return np.sort(implied, axis=1)[:, LINES // 2].astype(np.intp)
 
 
-def _first_due(batch: RawBatch) -> Indexes:
-    """The number due on each first line. Notes and definitions may count on from the last."""
+def _first_number_due(batch: RawBatch) -> Indexes:
+    """Give the number that the first line of each record should have.
+
+    It is 1, except that notes and definitions may count on from the record before.
+    """
     if batch.id not in (h.NOTE, *DEFINES):
         return np.ones(len(batch.records), np.intp)
-    stream, stated = batch.checker.stream, _first_number(batch.chars)
+    stream, stated = batch.checker.stream, _implied_first_number(batch.chars)
     before = np.maximum(batch.records - 1, 0)
     follows = (stream.ids[before] == batch.id) & (batch.records > 0)
     if batch.id == h.NOTE:
-        anew = stated == 1
+        starts_anew = stated == 1
     else:
-        anew = ~all_are(DEFINITION_HEAD.slot("format_1").cut(batch.chars), BLANK)
-    due = np.where(follows & ~anew, _first_number(stream.take(before)) + LINES, 1)
-    # Whole records passed over are a loss, which reading reports.
-    passed = (stated - due) % 1000 % LINES == 0
-    passed &= ~np.isin(stream.ids[before], list(batch.checker.outline.habits.notes_number_on))
-    return np.where(passed & ~anew, stated, due)
+        starts_anew = ~all_are(DEFINITION_HEAD.slot("format_1").cut(batch.chars), BLANK)
+    due = np.where(follows & ~starts_anew, _implied_first_number(stream.take(before)) + LINES, 1)
+    # Numbers that skip whole records show a loss, which reading reports.
+    skips_records = (stated - due) % 1000 % LINES == 0
+    skips_records &= ~np.isin(
+        stream.ids[before], list(batch.checker.outline.habits.notes_number_on)
+    )
+    return np.where(skips_records & ~starts_anew, stated, due)
 
 
-def _line_numbers(batch: RawBatch) -> Breaches:
-    numbers = _numbers(batch.chars)
-    due = (_first_due(batch)[:, None] + np.arange(numbers.shape[1])) % 1000
+def _wrong_line_numbers(batch: RawBatch) -> Breaches:
+    """Find the first line of each record that does not have the number that is due."""
+    numbers = _line_numbers(batch.chars)
+    due = (_first_number_due(batch)[:, None] + np.arange(numbers.shape[1])) % 1000
     rows = np.flatnonzero((numbers != due).any(axis=1))
     lines = (numbers != due)[rows].argmax(axis=1)
     yield Breach(
@@ -106,7 +120,7 @@ def _line_numbers(batch: RawBatch) -> Breaches:
 
 @cache
 def _bytes_of(kind: int, width: int, *, text: bool) -> Mask:
-    """Which bytes of a record hold text, or else which are unassigned."""
+    """Mark a kind of record's text bytes if `text` is true, and else its unassigned bytes."""
     chosen = np.zeros(width, bool)
     for _, start, field in _slots(kind):
         is_unassigned = isinstance(field, Fixed) and field.text.isspace()
@@ -117,12 +131,13 @@ def _bytes_of(kind: int, width: int, *, text: bool) -> Mask:
     return chosen
 
 
-def _unassigned(batch: RawBatch) -> Breaches:
+def _filled_unassigned_bytes(batch: RawBatch) -> Breaches:
     wrong = (batch.chars != BLANK) & _bytes_of(batch.id, batch.chars.shape[1], text=False)
-    yield batch.first_run(wrong, "Bytes that must be blank hold {}.")
+    yield batch.breach_at_first_run(wrong, "Bytes that must be blank hold {}.")
 
 
-def _prescribed(batch: RawBatch) -> Breaches:
+def _wrong_fixed_values(batch: RawBatch) -> Breaches:
+    """Find fields that lack the value which the standard prescribes, such as the record size."""
     for slot in _slots(batch.id):
         if isinstance(slot.field, Fixed) and (text := slot.field.text.strip()):
             wrong = (slot.cut(batch.chars) != list(text.encode())).any(axis=1)
@@ -130,29 +145,30 @@ def _prescribed(batch: RawBatch) -> Breaches:
             yield batch.breach(wrong, slot, f"The record has {{}} where it must have {due}.")
 
 
-def _mandatory(batch: RawBatch) -> Breaches:
+def _blank_mandatory_fields(batch: RawBatch) -> Breaches:
     """Find blank mandatory fields. Those of definitions have a rule of their own."""
     if batch.id in DEFINES:
         return
     for slot in _slots(batch.id):
         if chr(batch.id) in slot.field.required:
             blank = all_are(slot.cut(batch.chars), BLANK)
-            if slot.name == "cycles":  # where there are some, reading reports it
+            if slot.name == "cycles":  # if the record does hold cycles, reading reports the blank
                 outline = batch.checker.outline
                 at = outline.entry_of[batch.records[blank]]
                 blank[blank] = ~np.isin(at, outline.data[outline.counts > 0]) if len(at) else False
             yield batch.breach(blank, slot, f"The field {slot.name} is blank.")
 
 
-def _has_gap(chars: Chars) -> bool:
-    """Whether a blank ever follows something else, which is quick to rule out."""
+def _has_blank_after_text(chars: Chars) -> bool:
+    """Whether, in any row, a blank follows a character that is not blank."""
     blank = chars == BLANK
     return bool((blank[:, 1:] > blank[:, :-1]).any())
 
 
-def _justified(batch: RawBatch) -> Breaches:
+def _unjustified_numbers(batch: RawBatch) -> Breaches:
+    """Find whole numbers that have blanks among or after their digits."""
     for slot in _slots(batch.id):
-        if isinstance(slot.field, Integer) and _has_gap(slot.cut(batch.chars)):
+        if isinstance(slot.field, Integer) and _has_blank_after_text(slot.cut(batch.chars)):
             numbers = read_numbers(slot.cut(batch.chars), "I")
             if numbers.status is not None:
                 message = f"The field {slot.name} is {{}}, which is not right-justified."
@@ -160,34 +176,40 @@ def _justified(batch: RawBatch) -> Breaches:
 
 
 def is_plain(chars: Chars) -> bool:
-    """Whether all are GF3's own characters. Far quicker than finding those that are not."""
+    """Whether every character is in GF3's set. This is far quicker than finding the others."""
     return not chars.tobytes().translate(None, TRANSLATION_TABLE)
 
 
-def _in_text(batch: RawBatch, table: Mask) -> Mask:
+def _forbidden_text_bytes(batch: RawBatch, forbidden: Mask) -> Mask:
+    """Mark the bytes of text fields that hold a character which the table `forbidden` marks.
+
+    The mask has no rows if the batch has only GF3's own characters.
+    """
     if is_plain(batch.chars):
         return np.zeros((0, batch.chars.shape[1]), bool)
-    return table.take(batch.chars) & _bytes_of(batch.id, batch.chars.shape[1], text=True)
+    return forbidden.take(batch.chars) & _bytes_of(batch.id, batch.chars.shape[1], text=True)
 
 
-def _foreign(batch: RawBatch) -> Breaches:
-    wrong = _in_text(batch, FOREIGN)
+def _foreign_characters_in_text(batch: RawBatch) -> Breaches:
+    wrong = _forbidden_text_bytes(batch, FOREIGN)
     if batch.id in DEFINES:  # reading reports what is wrong in a FORMAT
         wrong[:, : DEFINITION_HEAD.width] = False
-    yield batch.first_run(wrong, "Text holds {}.")
+    yield batch.breach_at_first_run(wrong, "Text holds {}.")
 
 
-def _lower_case(batch: RawBatch) -> Breaches:
-    yield batch.first_run(_in_text(batch, LOWER_CASE), "Text holds lower case, first {}.")
+def _lower_case_in_text(batch: RawBatch) -> Breaches:
+    yield batch.breach_at_first_run(
+        _forbidden_text_bytes(batch, LOWER_CASE), "Text holds lower case, first {}."
+    )
 
 
 RULES: Rules[RawBatch] = (
-    ("line-id", _line_ids),
-    ("line-number", _line_numbers),
-    ("unassigned-bytes", _unassigned),
-    ("fixed-value", _prescribed),
-    ("mandatory-blank", _mandatory),
-    ("number-blanks-inside", _justified),
-    ("character-set", _foreign),
-    ("lower-case", _lower_case),
+    ("line-id", _wrong_line_ids),
+    ("line-number", _wrong_line_numbers),
+    ("unassigned-bytes", _filled_unassigned_bytes),
+    ("fixed-value", _wrong_fixed_values),
+    ("mandatory-blank", _blank_mandatory_fields),
+    ("number-blanks-inside", _unjustified_numbers),
+    ("character-set", _foreign_characters_in_text),
+    ("lower-case", _lower_case_in_text),
 )

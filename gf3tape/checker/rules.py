@@ -19,9 +19,10 @@ T = TypeVar("T")
 
 
 class Breach(NamedTuple):
-    """The records, in order, that break a rule in one way, and the bytes of each that do.
+    """The records, in tape order, that break a rule in one way, and the bytes that are wrong.
 
-    `message` may be a function that words the nth. In it, `{}` stands for those bytes.
+    `message` is a text, or a function that gives the text for the nth record. In the text, `{}`
+    stands for the wrong bytes. `start` and `stop` are the same for all records, or arrays.
     """
 
     records: Indexes
@@ -44,12 +45,12 @@ class Checker:
         self.findings = Findings()
 
     def records(self, *ids: int) -> Indexes:
-        """The records with some ids that reading uses: not repeats, nor an older tape's."""
+        """List the records with any of these ids, except repeats and records of an older tape."""
         records = np.flatnonzero(self.outline.entry_of != LOST)
         return records.compress(np.isin(self.stream.ids[records], ids))
 
     def batches(self, records: Indexes, width: int = RECORD) -> Iterator["RawBatch"]:
-        """The first `width` bytes of records that have one id, a chunk at a time."""
+        """Read the first `width` bytes of some records, a batch at a time. All must have one id."""
         size = CHUNK * RECORD // width
         for first in range(0, len(records), size):
             chunk = records[first : first + size]
@@ -57,7 +58,7 @@ class Checker:
             yield RawBatch(self, int(self.stream.ids[chunk[0]]), chunk, chars)
 
     def apply(self, rules: Rules[T], subject: T) -> None:
-        """Hold a subject to some rules."""
+        """Run each rule on a subject, such as a batch of records, and keep the findings."""
         for code, rule in rules:
             self.report(code, rule(subject))
 
@@ -65,30 +66,36 @@ class Checker:
         """Make findings of the breaches of one rule."""
         breaches = [breach for breach in found if len(breach.records)]
         # In tape order, so that the few that are listed are not all about one field.
-        findings = heapq.merge(*(self._describe(code, breach) for breach in breaches), key=_order)
+        findings = heapq.merge(
+            *(self._findings_of(code, breach) for breach in breaches), key=_place_on_tape
+        )
         self.findings.add_many(code, sum(len(breach.records) for breach in breaches), findings)
 
-    def _describe(self, code: str, breach: Breach) -> Iterator[Finding]:
+    def _findings_of(self, code: str, breach: Breach) -> Iterator[Finding]:
+        """Make a finding for each record of a breach. Its message quotes the wrong bytes."""
         for n, record in enumerate(breach.records.tolist()):
             message = breach.message if isinstance(breach.message, str) else breach.message(n)
-            start, stop = _nth(breach.start, n), _nth(breach.stop, n)
+            start, stop = (
+                _byte_for_nth_record(breach.start, n),
+                _byte_for_nth_record(breach.stop, n),
+            )
             text = self.stream.record(record)[start:stop].decode("latin-1")
             place = self.outline.place(record, start, stop)
             yield Finding.of(code, message.replace("{}", ascii(text), 1), **place)
 
 
-def _nth(byte: Any, n: int) -> Any:
-    """One byte for all the records of a breach, or the nth of one for each."""
+def _byte_for_nth_record(byte: Any, n: int) -> Any:
+    """Give a breach's `start` or `stop` for its nth record. A single value serves all records."""
     return byte[n] if isinstance(byte, np.ndarray) else byte
 
 
-def _order(finding: Finding) -> tuple[Any, ...]:
+def _place_on_tape(finding: Finding) -> tuple[Any, ...]:
     return finding.record, finding.bytes or (0, 0)
 
 
 @dataclass
 class RawBatch:
-    """Records with one id, and their characters."""
+    """Some records that have the same id, and their characters as [records, bytes]."""
 
     checker: Checker
     id: int
@@ -96,16 +103,19 @@ class RawBatch:
     chars: Chars
 
     def breach(self, which: Mask, slot: Slot, message: str) -> Breach:
-        """Make a breach of one field in some of the records."""
+        """Make a breach of the field at `slot`, in the records that `which` marks."""
         return Breach(self.records[which], message, slot.start, slot.stop)
 
-    def first_run(self, wrong: Mask, message: str) -> Breach:
-        """One breach for each record with `wrong` bytes: the first run of them within a line."""
+    def breach_at_first_run(self, wrong: Mask, message: str) -> Breach:
+        """Make a breach of each record in which `wrong` marks any bytes.
+
+        The breach points at the record's first run of wrong bytes, up to the end of that line.
+        """
         rows = np.flatnonzero(wrong.any(axis=1))
         starts = wrong[rows].argmax(axis=1)
         ahead = starts[:, None] + np.arange(LINE + 1)
-        within = ahead // LINE == starts[:, None] // LINE
-        run = within & wrong[rows[:, None], ahead * within]
+        in_same_line = ahead // LINE == starts[:, None] // LINE
+        run = in_same_line & wrong[rows[:, None], ahead * in_same_line]
         return Breach(self.records[rows], message, starts, starts + run.argmin(axis=1))
 
 

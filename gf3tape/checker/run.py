@@ -34,12 +34,16 @@ def check(tape: Tape | Openable, **options: Any) -> Findings:
 
 
 def check_each(source: Openable, **options: Any) -> Iterator[tuple[Findings, Tape | None]]:
-    """Check each tape among the inputs. The tape comes too, while it is still open."""
+    """Check each tape among the inputs, and give its findings with the tape, still open.
+
+    The tape is None for an input that could not be opened.
+    """
     for found in each_tape(source, **options):
         yield (_check_tape(found), found) if isinstance(found, Tape) else (found, None)
 
 
 def _check_tape(tape: Tape) -> Findings:
+    """Run every rule on an open tape, and give the reader's findings and then the rules'."""
     checker = Checker(tape.source)
     for stage in _STAGES:
         stage(checker)

@@ -1,4 +1,4 @@
-"""Decoded values: coded ones against their tables, and the rest against their headers."""
+"""The rules for decoded values: codes must be in their tables, and coordinates in the extents."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -25,8 +25,8 @@ def check_values(checker: Checker) -> None:
     extents.check()
 
 
-def _unlisted(values: NDArray[Any], codes: Mapping[str, str]) -> Indexes:
-    """The rows whose value is neither missing nor among the codes."""
+def _rows_with_unlisted_value(values: NDArray[Any], codes: Mapping[str, str]) -> Indexes:
+    """List the rows whose value is neither missing nor among the codes."""
     if values.dtype.kind != "U":
         numbers = [int(code) for code in codes if code.isdigit()]
         return np.flatnonzero(~np.isin(values, numbers) & ~np.isnan(values))
@@ -41,15 +41,16 @@ def _unlisted(values: NDArray[Any], codes: Mapping[str, str]) -> Indexes:
     return np.flatnonzero(listed[nearest] != values)
 
 
-def _coded(batch: Table) -> Breaches:
+def _unlisted_values(batch: Table) -> Breaches:
+    """Find values of coded parameters, such as flags, that their code table does not list."""
     for name, column in batch.columns.items():
         code, width = column.parameter.code, column.parameter.width
         # GGQF is six flags, each coded as FFFF is.
         codes = describe(code.replace("GGQF", "FFFF")).values
         if codes and (column.is_text or code[:4] != "GGQF"):
-            records, starts = batch.locate(column, _unlisted(batch[name], codes))
+            records, starts = batch.locate(column, _rows_with_unlisted_value(batch[name], codes))
             message = f"{code} is {{}}, which `gf3tape codes {code}` does not list."
             yield Breach(records, message, starts, starts + width)
 
 
-RULES: Rules[Table] = (("value-unlisted", _coded),)
+RULES: Rules[Table] = (("value-unlisted", _unlisted_values),)
