@@ -7,7 +7,13 @@ import numpy as np
 from gf3tape.exports.flags import encode_flags, flag_table
 from gf3tape.findings import warn
 from gf3tape.model.extents import Bounds, Extents
-from gf3tape.model.levels import Quantity, frequency, read_levels, row_levels, vertical
+from gf3tape.model.levels import (
+    Quantity,
+    frequency_column,
+    read_levels,
+    row_levels,
+    vertical_column,
+)
 from gf3tape.model.presentation import TableView, with_levels
 from gf3tape.model.schema import COORDINATES, Level, Schema, standard
 from gf3tape.model.table import Table
@@ -138,7 +144,7 @@ def split_by_kind(table: Table, *, measurements: bool = False) -> list[Features]
 
 
 def _has_levels_in_cycles(schema: Schema) -> bool:
-    column = vertical(schema)
+    column = vertical_column(schema)
     return column is not None and column.level == Level.CYCLE
 
 
@@ -154,7 +160,7 @@ def classify(table: Table, facts: SeriesFacts) -> Indexes:
     unplaced = (facts.counts["time"] == 0) | (facts.counts["latitude"] == 0)
     # The first that holds gives the kind, and whether the series' own values settle it.
     rules = [
-        (table.series_having(frequency), OTHER, True),
+        (table.series_having(frequency_column), OTHER, True),
         (moves & advances, TRAJECTORY, True),
         (moves, POINT, True),
         (is_cast, PROFILE, True),

@@ -14,7 +14,7 @@ from gf3tape.exports.csv import FORMULA, Cells, TextFormat, cells_of
 from gf3tape.exports.features import Features
 from gf3tape.exports.flags import scheme_of, to_seadatanet
 from gf3tape.exports.metadata import all_notes
-from gf3tape.model.levels import GUESSED, INTERPOLATED, SERIES_DEPTH, frequency
+from gf3tape.model.levels import GUESSED, INTERPOLATED, SERIES_DEPTH, frequency_column
 from gf3tape.model.measurements import Role, roles
 from gf3tape.model.precision import DATE_LENGTHS
 from gf3tape.model.presentation import (
@@ -146,7 +146,7 @@ def _data_columns(features: Features) -> Iterator[OdvColumn]:
         or name in (LEVEL_KIND, TIME_PRECISION)
         or (axis and axis.is_merged and name == axis.name)
     ]
-    axes = [column.name for column in map(frequency, features.table.schemas) if column]
+    axes = [column.name for column in map(frequency_column, features.table.schemas) if column]
     if axis and axis.name != SERIES_DEPTH and features.kind not in ("timeSeries", "trajectory"):
         axes.append(axis.name)
     time = OdvColumn(_TIME, partial(cells_of, view.columns["time"]))

@@ -15,19 +15,24 @@ _TYPES = {"i": pa.int32(), "f": pa.float64(), "M": pa.timestamp("us", "UTC"), "U
 def arrow_schema(view: TableView) -> pa.Schema:
     """Describe the columns of a view, with their codes, names and units as metadata."""
     return pa.schema(
-        pa.field(view.heading(column), _TYPES[column.dtype.kind], metadata=_about(column) or None)
+        pa.field(
+            view.heading(column),
+            _TYPES[column.dtype.kind],
+            metadata=_field_metadata(column) or None,
+        )
         for column in view.columns.values()
     )
 
 
-def _about(column: ViewColumn) -> dict[str, str]:
-    about = {"units": column.units, "label_units": column.disputed_units}
+def _field_metadata(column: ViewColumn) -> dict[str, str]:
+    """Give a column's code, name, units and label as Arrow metadata, without those it lacks."""
+    metadata = {"units": column.units, "label_units": column.disputed_units}
     if column.stored:
         parameter = column.stored.parameter
-        about = {"code": parameter.code, "name": parameter.name} | about
+        metadata = {"code": parameter.code, "name": parameter.name} | metadata
         if not parameter.name.startswith(column.title):  # the title took more from the label
-            about["label"] = parameter.label
-    return {key: text for key, text in about.items() if text}
+            metadata["label"] = parameter.label
+    return {key: text for key, text in metadata.items() if text}
 
 
 def to_array(values: NDArray[Any]) -> pa.Array:
@@ -37,14 +42,19 @@ def to_array(values: NDArray[Any]) -> pa.Array:
     """
     kind, data = values.dtype.kind, [np.ascontiguousarray(values)]
     if kind == "U":
-        points: NDArray[Any] = data[0].view(np.uint32).reshape(len(values), values.itemsize // 4)
+        characters: NDArray[Any] = (
+            data[0].view(np.uint32).reshape(len(values), values.itemsize // 4)
+        )
         lengths = np.strings.str_len(values)
-        if points.max(initial=0) > 127:
+        if characters.max(initial=0) > 127:
             encoded = np.strings.encode(values, "utf-8")
-            points = encoded.view(np.uint8).reshape(len(values), -1)
+            characters = encoded.view(np.uint8).reshape(len(values), -1)
             lengths = np.strings.str_len(encoded)
-        used = np.arange(points.shape[1]) < lengths[:, None]
-        data = [np.append(0, np.cumsum(lengths)).astype(np.int32), points[used].astype(np.uint8)]
+        used = np.arange(characters.shape[1]) < lengths[:, None]
+        data = [
+            np.append(0, np.cumsum(lengths)).astype(np.int32),
+            characters[used].astype(np.uint8),
+        ]
         valid = lengths > 0
     else:
         valid = ~np.isnan(values)
@@ -53,15 +63,15 @@ def to_array(values: NDArray[Any]) -> pa.Array:
 
 
 def record_batches(view: TableView) -> pa.RecordBatchReader:
-    """Stream a view, decoding one batch at a time."""
+    """Stream the rows of a view as Arrow record batches, decoding one batch at a time."""
     schema = arrow_schema(view)
 
-    def convert(batch: Table) -> pa.RecordBatch:
-        owners = to_array(batch.load().series_runs.owners.astype(np.int32))
+    def to_record_batch(batch: Table) -> pa.RecordBatch:
+        series_of_row = to_array(batch.load().series_runs.owners.astype(np.int32))
         arrays = []
         for column in view.columns.values():
             array = to_array(column.read(batch))
-            arrays.append(array.take(owners) if column.by_series else array)
+            arrays.append(array.take(series_of_row) if column.by_series else array)
         return pa.RecordBatch.from_arrays(arrays, schema=schema)
 
-    return pa.RecordBatchReader.from_batches(schema, map(convert, view.table.batches()))
+    return pa.RecordBatchReader.from_batches(schema, map(to_record_batch, view.table.batches()))

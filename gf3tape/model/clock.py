@@ -42,7 +42,10 @@ Named = Mapping[str, Column]  # by the four letters of the parameter
 
 @dataclass(frozen=True)
 class Clock:
-    """The columns that give a time. It is false if the rows say nothing of time."""
+    """The columns of one layout that give the time of its rows.
+
+    A clock is false if it has no columns, because the rows say nothing of time.
+    """
 
     parts: Named = field(default_factory=dict)
     zone: Column | None = None  # if the parts are local time
@@ -54,25 +57,29 @@ class Clock:
 
     @classmethod
     def of(cls, columns: Sequence[Column]) -> "Clock":
-        """Choose among the columns of a layout."""
-        columns = [c for c in columns if _is_of_time(c)]
+        """Choose, among the columns of a layout, those that give the time."""
+        columns = [c for c in columns if _is_time_parameter(c)]
         zone = next(iter(standard_columns(columns, "ZONE")), None)
-        elapsed = _named(columns, ELAPSED)
-        choices = {m: _completed(columns, m) for m in _METHODS if _named(columns, PARTS, m)}
+        elapsed = _best_columns(columns, ELAPSED)
+        choices = {
+            m: _parts_for_method(columns, m) for m in _METHODS if _best_columns(columns, PARTS, m)
+        }
         usable = [method for method in choices if zone or not method.startswith("L")]
-        method = max(usable, key=lambda m: _merit(choices[m]), default="")
+        method = max(usable, key=lambda m: _rank(choices[m]), default="")
         parts = choices.get(method, {})
 
-        unread = [c for c in columns if _is_unread(c) and _adds_to(c, parts, elapsed)]
-        if unread:
-            return cls(unusable=tuple(unread), why_unusable="its units or method are not standard")
+        needed = [c for c in columns if _is_nonstandard_time(c) and _is_needed(c, parts, elapsed)]
+        if needed:
+            return cls(unusable=tuple(needed), why_unusable="its units or method are not standard")
         if choices and not usable and not _elapsed_suffices(choices.values(), elapsed):
             local = tuple(next(iter(choices.values())).values())
             return cls(unusable=local, why_unusable="local time has no ZONE")
         if parts or elapsed:
             zone = zone if method.startswith("L") else None
-            return cls(parts, zone, elapsed, elapsed_may_repeat=_side_by_side(parts, elapsed))
-        return cls(intervals=_named(columns, INTERVALS, "PR"))
+            return cls(
+                parts, zone, elapsed, elapsed_may_repeat=_may_repeat_time_of_day(parts, elapsed)
+            )
+        return cls(intervals=_best_columns(columns, INTERVALS, "PR"))
 
     def __bool__(self) -> bool:
         return bool(self.columns)
@@ -88,13 +95,16 @@ class Clock:
 
     @cached_property
     def finest(self) -> Part:
-        """The finest part that is given."""
-        return max(_covered(self.parts))
+        """The finest part of a time that the columns give, such as the minute for HHMM."""
+        return max(_parts_given(self.parts))
 
     @cached_property
     def lacking(self) -> Part | None:
-        """The finest of the coarser parts that must come from the series header, if any must."""
-        return max({Part(n) for n in range(self.finest)} - _covered(self.parts), default=None)
+        """The finest part that the series header must supply, or None if the date is complete.
+
+        It is the day for a clock that has only HHMM, and the year for one with DATE and HHMM.
+        """
+        return max({Part(n) for n in range(self.finest)} - _parts_given(self.parts), default=None)
 
     @property
     def assumes_gmt(self) -> bool:
@@ -103,21 +113,25 @@ class Clock:
 
     @cached_property
     def without_constants(self) -> "Clock | None":
-        """The clock of the cycles alone, if series constants give it its coarser parts."""
+        """This clock without its series constants, if those give only the coarser parts.
+
+        An example is a date in the series header with a time of day in each cycle. For any other
+        clock this is None.
+        """
         varying = {name: c for name, c in self.parts.items() if c.level != Level.SERIES}
         constant = self.parts.keys() - varying.keys()
-        if varying and constant and max(_covered(constant)) < min(_covered(varying)):
+        if varying and constant and max(_parts_given(constant)) < min(_parts_given(varying)):
             return replace(self, parts=varying)
         return None
 
     @property
-    def elapsed_or_not(self) -> tuple["Clock", "Clock"]:
-        """This clock without its elapsed time, and then with that time always added."""
+    def without_and_with_elapsed(self) -> tuple["Clock", "Clock"]:
+        """Two forms of this clock: one ignores elapsed time, and one always adds it."""
         added = replace(self, elapsed_may_repeat=False)
         return replace(added, elapsed={}), added
 
     def unpack(self, values: Mapping[Column, Floats]) -> TimeParts:
-        """Split the values of the columns into the parts of a time."""
+        """Split the values of the clock's columns into the parts of a time, from year to second."""
         given: dict[Part, Floats] = {}
         for name in (name for name in PARTS if name in self.parts):
             for part, piece in _split_digits(values[self.parts[name]], PARTS[name]):
@@ -137,60 +151,72 @@ def _split_digits(packed: Floats, parts: Sequence[Part]) -> Iterator[tuple[Part,
 
 
 def _elapsed_suffices(choices: Iterable[Named], elapsed: Named) -> bool:
-    """Whether times that cannot be used only repeat the start that elapsed time counts from."""
-    return bool(elapsed) and all(c.level == Level.SERIES for at in choices for c in at.values())
+    """Tell whether elapsed time is enough, when the other times are local and have no ZONE.
+
+    It is if those are all series constants: they only repeat the start that it counts from.
+    """
+    levels = (column.level for parts in choices for column in parts.values())
+    return bool(elapsed) and all(level == Level.SERIES for level in levels)
 
 
-def _side_by_side(parts: Named, elapsed: Named) -> bool:
-    """Whether a time of day, fine enough to repeat the elapsed time, is given as often as it."""
+def _may_repeat_time_of_day(parts: Named, elapsed: Named) -> bool:
+    """Tell whether elapsed time may only repeat the time of day in `parts`.
+
+    It may if the time of day is fine enough, and is stored at least as often.
+    """
     enough = Part.HOUR if elapsed.keys() == {"ETHR"} else Part.MINUTE
-    fine = [c.level for name, c in parts.items() if max(_covered([name])) >= enough]
-    return bool(fine and elapsed) and max(fine) >= max(c.level for c in elapsed.values())
+    fine_levels = [c.level for name, c in parts.items() if max(_parts_given([name])) >= enough]
+    return bool(fine_levels and elapsed) and max(fine_levels) >= max(
+        c.level for c in elapsed.values()
+    )
 
 
-def _is_of_time(column: Column) -> bool:
+def _is_time_parameter(column: Column) -> bool:
+    """Tell whether a column is a part of a time, an elapsed time, an interval or a zone."""
     name = column.identifier
     timed = name in PARTS or name in ELAPSED or name in INTERVALS or name == "ZONE"
     return timed and column.parameter.is_standard(name)
 
 
-def _is_unread(column: Column) -> bool:
-    """Whether a column gives a time in units, or by a method, that only the notes explain."""
+def _is_nonstandard_time(column: Column) -> bool:
+    """Tell whether a column gives a time in units, or by a method, that only the notes explain."""
     if column.identifier in PARTS:
         return not column.has_standard_units or column.method not in _METHODS
     return column.identifier in ELAPSED and not column.has_standard_units
 
 
-def _adds_to(column: Column, parts: Named, elapsed: Named) -> bool:
-    """Whether the time would be wrong without a column: it says more than those that are used."""
+def _is_needed(column: Column, parts: Named, elapsed: Named) -> bool:
+    """Tell whether the time would be wrong without a column, as `parts` and `elapsed` say less."""
     if column.parameter.attribute_of or elapsed:
         return False
-    finest = max(_covered(parts), default=-1)
+    finest = max(_parts_given(parts), default=-1)
     if column.identifier in ELAPSED:
         return finest < Part.HOUR
-    return max(_covered([column.identifier])) > finest and finest < Part.MINUTE
+    return max(_parts_given([column.identifier])) > finest and finest < Part.MINUTE
 
 
-def _named(columns: Sequence[Column], identifiers: Iterable[str], method: str = "") -> Named:
+def _best_columns(columns: Sequence[Column], identifiers: Iterable[str], method: str = "") -> Named:
+    """Find the best column for each identifier that has one, with the given method if any."""
     found = {name: standard_columns(columns, name, method) for name in identifiers}
     return {name: candidates[0] for name, candidates in found.items() if candidates}
 
 
-def _completed(columns: Sequence[Column], method: str) -> Named:
-    """Gather the parts with one method, and those of other methods that complete them."""
-    parts = dict(_named(columns, PARTS, method))
+def _parts_for_method(columns: Sequence[Column], method: str) -> Named:
+    """Gather the time columns of one method, and those of other methods that complete them."""
+    parts = dict(_best_columns(columns, PARTS, method))
     for other in _METHODS[method]:
-        offered, covered = _named(columns, PARTS, other), _covered(parts)
-        if covered & _covered(offered):  # another time, which can lend only its coarser parts
-            offered = {n: c for n, c in offered.items() if max(_covered([n])) < min(covered)}
+        offered, covered = _best_columns(columns, PARTS, other), _parts_given(parts)
+        if covered & _parts_given(offered):  # another time, which can lend only its coarser parts
+            offered = {n: c for n, c in offered.items() if max(_parts_given([n])) < min(covered)}
         parts |= offered
     return parts
 
 
-def _merit(parts: Named) -> tuple[bool, bool]:
-    """Rank a choice above its method: it should give a day, and not one time for the series."""
-    return max(_covered(parts)) >= Part.DAY, any(c.level > Level.SERIES for c in parts.values())
+def _rank(parts: Named) -> tuple[bool, bool]:
+    """Rank a choice of time columns: first by giving a day, then by varying within a series."""
+    return max(_parts_given(parts)) >= Part.DAY, any(c.level > Level.SERIES for c in parts.values())
 
 
-def _covered(names: Iterable[str]) -> set[Part]:
+def _parts_given(names: Iterable[str]) -> set[Part]:
+    """Give the parts of a time that some parameters hold: hour and minute for "HHMM"."""
     return {part for name in names for part in PARTS[name] or PARTS["DATE"]}

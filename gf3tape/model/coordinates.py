@@ -42,8 +42,8 @@ def row_times(decoder: RecordDecoder) -> Times:
     if not clock:
         series, runs = decoder.series
         return runs.spread(decoder.source.header_coordinates.times.start[series])
-    times, doubts, _ = _clock_rows(decoder, clock).times(partial(_anchors, decoder))
-    _report(decoder, "time", doubts, clock.columns)
+    times, doubts, _ = _decode_clock(decoder, clock).times(partial(_anchors_of_records, decoder))
+    _report_doubts(decoder, "time", doubts, clock.columns)
     return times
 
 
@@ -57,13 +57,16 @@ def row_degrees(decoder: RecordDecoder, name: str) -> Floats:
     degrees, doubts = axis.degrees(values, np.full(len(fixed), np.nan))
     if (np.isnan(degrees) & ~np.isnan(fixed)).any():
         # On a track, the header's position is at best that of some other row.
-        fixed[runs.spread(decoder.source.shared(_Surveys).moving(decoder.schema)[series])] = np.nan
+        fixed[
+            runs.spread(decoder.source.shared(_WholeSeriesCache).moving(decoder.schema)[series])
+        ] = np.nan
         degrees, _ = axis.degrees(values, fixed)
-    _report(decoder, name, doubts, axis.columns)
+    _report_doubts(decoder, name, doubts, axis.columns)
     return degrees
 
 
-def _clock_rows(decoder: RecordDecoder, clock: Clock) -> ClockRows:
+def _decode_clock(decoder: RecordDecoder, clock: Clock) -> ClockRows:
+    """Decode the time columns of the decoder's records, and put each with its series header."""
     source, row_records = decoder.source, decoder.row_records
     headers = source.header_coordinates.times.take(row_records.series)
     # The part of a date that is not in the cycles may have been among the lost constants.
@@ -72,36 +75,41 @@ def _clock_rows(decoder: RecordDecoder, clock: Clock) -> ClockRows:
     return ClockRows(clock, columns, Runs(row_records.rows), headers)
 
 
-def _anchors(decoder: RecordDecoder, clock: Clock) -> Any:
-    """Look up where the decoder's records stand in time."""
-    records, anchors = decoder.source.shared(_Surveys).anchors(decoder.schema, clock)
+def _anchors_of_records(decoder: RecordDecoder, clock: Clock) -> Any:
+    """Look up the anchors of the decoder's records. `timing` explains what an anchor is."""
+    records, anchors = decoder.source.shared(_WholeSeriesCache).anchors(decoder.schema, clock)
     chosen = np.searchsorted(records, decoder.row_records.records)
     return type(anchors)(*(field[chosen] for field in anchors))
 
 
-class _Surveys:
-    """What has been learnt of a tape's whole series, for each layout that has needed it."""
+class _WholeSeriesCache:
+    """What has been worked out from whole series of one tape, for each layout that needed it."""
 
     def __init__(self, source: TapeSource) -> None:
         self._source, self._lock = source, RLock()
-        self._anchors: dict[tuple[Schema, Clock], tuple[Indexes, Any]] = {}
+        self._anchors_of_records: dict[tuple[Schema, Clock], tuple[Indexes, Any]] = {}
         self._moving: dict[Schema, Mask] = {}
 
     def moving(self, schema: Schema) -> Mask:
+        """Give the result of `_find_moving` for a layout, working it out only once."""
         with self._lock:
             if schema not in self._moving:
                 self._moving[schema] = _find_moving(self._source, schema)
             return self._moving[schema]
 
     def anchors(self, schema: Schema, clock: Clock) -> tuple[Indexes, Any]:
+        """Give the result of `_find_anchors` for a layout and clock, working it out only once."""
         with self._lock:
-            if (schema, clock) not in self._anchors:
-                self._anchors[schema, clock] = _survey(self._source, schema, clock)
-            return self._anchors[schema, clock]
+            if (schema, clock) not in self._anchors_of_records:
+                self._anchors_of_records[schema, clock] = _find_anchors(self._source, schema, clock)
+            return self._anchors_of_records[schema, clock]
 
 
-def _in_batches(source: TapeSource, schema: Schema) -> Iterator[RecordDecoder]:
-    """Go through every record of a layout. Findings are left for when the rows are asked for."""
+def _batch_decoders(source: TapeSource, schema: Schema) -> Iterator[RecordDecoder]:
+    """Give a decoder for each batch of the tape's records that have one layout.
+
+    The findings of these decoders are dropped. They are reported when the rows are asked for.
+    """
     row_records = source.row_records.take(
         source.row_records.schemas == source.schemas.index(schema)
     )
@@ -109,11 +117,14 @@ def _in_batches(source: TapeSource, schema: Schema) -> Iterator[RecordDecoder]:
         yield RecordDecoder(source, schema, row_records.take(slice(first, stop)))
 
 
-def _survey(source: TapeSource, schema: Schema, clock: Clock) -> tuple[Indexes, Any]:
-    """Anchor every record of a layout, in one pass that keeps a few numbers for each."""
+def _find_anchors(source: TapeSource, schema: Schema, clock: Clock) -> tuple[Indexes, Any]:
+    """List all the records of a layout, and work out the anchor in time of each.
+
+    It takes one pass, which keeps only a few numbers for each record.
+    """
     batches, surveys, count = [], [], 0
-    for decoder in _in_batches(source, schema):
-        runs, facts = _clock_rows(decoder, clock).survey(partial(_anchors, decoder))
+    for decoder in _batch_decoders(source, schema):
+        runs, facts = _decode_clock(decoder, clock).survey(partial(_anchors_of_records, decoder))
         surveys.append(Survey(runs + count, facts))
         batches.append(decoder.row_records)
         count += len(decoder.row_records.records)
@@ -126,9 +137,9 @@ def _survey(source: TapeSource, schema: Schema, clock: Clock) -> tuple[Indexes, 
 
 
 def _find_moving(source: TapeSource, schema: Schema) -> Mask:
-    """Tell which series have rows in a layout that are far from their header's position."""
+    """Tell which series have a row, in one layout, that is far from their header's position."""
     moving = np.zeros(len(source.headers), bool)
-    for decoder in _in_batches(source, schema):
+    for decoder in _batch_decoders(source, schema):
         series, runs = decoder.series
         for axis in (axis_of(schema, name) for name in AXES):
             fixed = runs.spread(getattr(source.header_coordinates, axis.name)[series])
@@ -138,7 +149,7 @@ def _find_moving(source: TapeSource, schema: Schema) -> Mask:
     return moving
 
 
-def _report(
+def _report_doubts(
     decoder: RecordDecoder, coordinate: str, doubts: list[Doubt], columns: Iterable[Column]
 ) -> None:
     """Leave with the decoder a finding for each row whose time or position is in doubt."""
@@ -147,7 +158,9 @@ def _report(
     values = {column.name: decoder.values(column) for column in columns}
 
     def describe(rows: Indexes, why: str, n: int) -> tuple[str, None, int]:
-        shown = ", ".join(f"{name} {_shown(column[rows[n]])}" for name, column in values.items())
+        shown = ", ".join(
+            f"{name} {_spell_value(column[rows[n]])}" for name, column in values.items()
+        )
         return f"The {coordinate} of a cycle with {shown}: {why}.", None, 0
 
     for code, which, why in doubts:
@@ -157,7 +170,8 @@ def _report(
         decoder.findings.append(batch)
 
 
-def _shown(value: Any) -> str:
+def _spell_value(value: Any) -> str:
+    """Spell a value for a message: text in quotes, a number, or "missing"."""
     if isinstance(value, str):
         return repr(str(value))
     return "missing" if np.isnan(value) else f"{value:.12g}"

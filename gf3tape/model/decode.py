@@ -25,7 +25,10 @@ _MISSING = {"f": np.nan, "M": NAT, "U": ""}
 
 
 def in_threads(work: Callable[[T], R], jobs: Iterable[T]) -> Iterator[R]:
-    """Do as `map` does, on a few threads and a few jobs ahead. numpy and Arrow free the GIL."""
+    """Give `work(job)` for each job in order, as `map` does, but computed on a few threads.
+
+    Only a few jobs are begun ahead of the caller. Threads help as numpy and Arrow free the GIL.
+    """
     from collections import deque
     from concurrent.futures import Future, ThreadPoolExecutor
 
@@ -49,13 +52,17 @@ def decode(
     *,
     stored: bool = False,
 ) -> dict[str, NDArray[Any]]:
-    """Decode the named parameter and coordinate columns for the rows of `row_records`."""
+    """Decode the parameter and coordinate columns named in `dtypes`, for some records' rows.
+
+    With `stored`, parameters are given as the tape holds them: unscaled, and with their dummies.
+    """
     edges = Runs(row_records.rows).edges
     columns = {name: np.empty(edges[-1], dtype) for name, dtype in dtypes.items()}
     if dtypes.keys() & COORDINATES:
         source.header_coordinates  # noqa: B018 - read, and reported on, before the threads need it
 
     def decode_chunk(first: int) -> list[FindingBatch]:
+        """Fill in the rows of the chunk that starts at record `first`, and give its findings."""
         chunk = row_records.take(slice(first, first + CHUNK))
         chunk_rows = slice(edges[first], edges[first + len(chunk.rows)])
         outs = {name: column[chunk_rows] for name, column in columns.items()}
@@ -65,7 +72,7 @@ def decode(
             chosen = chunk.schemas == index
             decoder = RecordDecoder(source, source.schemas[index], chunk.take(chosen))
             rows = slice(None) if len(schemas) == 1 else np.flatnonzero(chosen.repeat(chunk.rows))
-            _fill(decoder, outs, rows, stored=stored)
+            _fill_columns(decoder, outs, rows, stored=stored)
             findings += decoder.findings
         return findings
 
@@ -77,12 +84,12 @@ def decode(
     return columns
 
 
-def _fill(
+def _fill_columns(
     decoder: RecordDecoder, outs: Mapping[str, NDArray[Any]], rows: slice | Indexes, *, stored: bool
 ) -> None:
-    """Put the values of one layout's records into these rows of the columns."""
+    """Decode the records of one layout into the given `rows` of the arrays in `outs`."""
     columns = decoder.schema.by_name
-    # Coordinates come last, and so use the parameters where they already lie.
+    # Coordinates come last, so that they reuse the parameters that are already decoded.
     for name in sorted(outs, key=COORDINATES.__contains__):
         out = outs[name]
         values: Any

@@ -18,10 +18,11 @@ class Doubt(NamedTuple):
 
 
 def as_numbers(values: NDArray[Any], least_width: int = 0) -> tuple[Floats, Mask]:
-    """Read a column that may hold its digits as text, and tell which rows hold other text.
+    """Give a column's values as numbers, and a mask of the rows whose text is not a number.
 
-    Text has no dummy value, so three or more nines are missing. Text that ends before
-    `least_width` is not read: "06" as HHMM could be six o'clock or six minutes.
+    A numeric column is given unchanged. Text has no dummy value, so three or more nines are
+    missing. Text shorter than `least_width` is not read: "06" as HHMM could be six o'clock or six
+    minutes.
     """
     if values.dtype.kind != "U":
         return values, np.zeros(len(values), bool)

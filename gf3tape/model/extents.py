@@ -35,20 +35,20 @@ class Bounds:
         return self.low < self.high
 
     def widen(self, series: Which, low: NDArray[Any], high: NDArray[Any]) -> None:
-        """Take in one range for each of these series, none of which may be given twice."""
+        """Widen the bounds of each given series to include a range. No series may repeat."""
         self.low[series] = np.fmin(self.low[series], low)
         self.high[series] = np.fmax(self.high[series], high)
 
     def add_rows(self, series: Which, runs: Runs, values: NDArray[Any]) -> None:
-        """Take in one run of values for each of these series."""
+        """Widen the bounds of each given series to include its run of `values`."""
         self.widen(series, *_extremes(runs, values))
 
     def take(self, series: Which) -> Self:
         return type(self)(self.low[series], self.high[series])
 
     def merged(self, runs: Runs) -> Self:
-        """Make one item of each run of series."""
-        missing = _missing(self.low)
+        """Merge the bounds of the series in each run, giving one pair of bounds for each run."""
+        missing = _missing_value(self.low)
         return type(self)(
             runs.reduce(np.fmin, self.low, empty=missing),
             runs.reduce(np.fmax, self.high, empty=missing),
@@ -56,7 +56,7 @@ class Bounds:
 
 
 class Coverage(NamedTuple):
-    """Extents as they are shown. Across the date line, `west` is greater than `east`."""
+    """The limits of time and position that users see. Over the date line, `west` > `east`."""
 
     start: Any
     end: Any
@@ -86,6 +86,7 @@ class Extents:
 
     @classmethod
     def concatenate(cls, pieces: Sequence[Self]) -> Self:
+        """Join the extents of several groups of series, end to end."""
         return cls(
             *(
                 Bounds(
@@ -111,7 +112,7 @@ class Extents:
         longitude: Floats | None = None,
         depth: Floats | None = None,
     ) -> None:
-        """Take in one run of rows for each of these series."""
+        """Widen the extent of each given series to include its run of rows."""
         for bounds, values in ((self.time, time), (self.latitude, latitude), (self.depth, depth)):
             if values is not None:
                 bounds.add_rows(series, runs, values)
@@ -126,7 +127,7 @@ class Extents:
             self.add_span(series, least, most)
 
     def add_span(self, series: Which, west: Floats, east: Floats) -> None:
-        """Take in all the longitudes from `west` eastward to `east`, for each of these series."""
+        """Widen each given series' extent to include the longitudes from `west` east to `east`."""
         west, east = wrap_longitude(west), wrap_longitude(east)
         crosses = west > east
         to_date_line = west, np.where(crosses, 180, east)
@@ -138,7 +139,7 @@ class Extents:
             self.eastern.widen(series, *np.where(in_east, (np.maximum(low, 0), high), np.nan))
 
     def widen(self, series: Which, other: "Extents") -> None:
-        """Take in one item of `other` for each of these series."""
+        """Widen the extent of each given series to include the matching extent in `other`."""
         for bounds, more in zip(self._bounds(), other._bounds(), strict=True):
             bounds.widen(series, more.low, more.high)
 
@@ -146,7 +147,7 @@ class Extents:
         return type(self)(*(bounds.take(series) for bounds in self._bounds()))
 
     def merged(self, runs: Runs | None = None) -> Self:
-        """Make one item of each run of series, or else of them all."""
+        """Merge the extents of the series in each run into one. By default, merge them all."""
         runs = Runs([len(self)]) if runs is None else runs
         return type(self)(*(bounds.merged(runs) for bounds in self._bounds()))
 
@@ -185,10 +186,12 @@ class Extents:
         return Coverage(*(values[0] for values in self.take(series).merged().by_series))
 
 
-def _missing(values: NDArray[Any]) -> Any:
+def _missing_value(values: NDArray[Any]) -> Any:
+    """Give NaT for an array of times, and NaN for any other."""
     return NAT if values.dtype.kind == "M" else np.nan
 
 
 def _extremes(runs: Runs, values: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Give the least and the greatest value in each run."""
     bounds = Bounds(values, values).merged(runs)
     return bounds.low, bounds.high

@@ -43,10 +43,12 @@ class Quantity(NamedTuple):
 
     @property
     def name(self) -> str:
+        """The name of a column that merges several of this quantity, such as "depth"."""
         return _VERTICALS[self.identifier][0]
 
     @property
     def positive(self) -> str:
+        """The direction in which the values grow: "up" or "down"."""
         return _VERTICALS[self.identifier][1]
 
     @property
@@ -63,16 +65,18 @@ def is_vertical(column: Column) -> bool:
     return not column.is_text and any(map(column.parameter.is_standard, _VERTICALS))
 
 
-def _in_standard_units(schema: Schema) -> list[Column]:
+def _standard_verticals(schema: Schema) -> list[Column]:
+    """List a layout's depths, pressures and heights that are in their standard units."""
     return [c for c in schema.columns if is_vertical(c) and c.has_standard_units]
 
 
 def row_levels(schema: Schema) -> dict[Quantity, list[Column]]:
-    """Find the columns that give the level of a whole row, one for each method of each quantity.
+    """Find the columns that give the level of a whole row, grouped by quantity.
 
-    They are those of the cycles, or else the constants that are alone of their quantity.
+    A quantity has one column for each method. They are columns of the cycles, if there are any.
+    Otherwise they are header parameters, and a quantity that has more than one is left out.
     """
-    found = _in_standard_units(schema)
+    found = _standard_verticals(schema)
     in_cycles = [column for column in found if column.level == Level.CYCLE]
     candidates = in_cycles or found
     if len(in_cycles) != 1:  # an attribute is the level of one sensor, not of the row
@@ -88,7 +92,11 @@ def row_levels(schema: Schema) -> dict[Quantity, list[Column]]:
 
 
 def _methods_of_first(columns: list[Column]) -> list[Column]:
-    """Keep the first column and its other methods, but not such twins as a net's lower depth."""
+    """Keep the first column, and those that give the same level by another method.
+
+    A column with another discriminator, or a repeated code, is another level, such as the lower
+    depth of a net.
+    """
     methods: dict[str, Column] = {}
     for column in columns:
         if column.parameter.discriminator == columns[0].parameter.discriminator:
@@ -97,29 +105,32 @@ def _methods_of_first(columns: list[Column]) -> list[Column]:
 
 
 def sensor_levels(schema: Schema) -> list[Column]:
-    """Find the levels that are each of one parameter, as on a thermistor chain."""
+    """Find the levels that each belong to one parameter, as on a chain of thermistors."""
     of_rows = [column for columns in row_levels(schema).values() for column in columns]
-    return [c for c in _in_standard_units(schema) if c.describes and c not in of_rows]
+    return [c for c in _standard_verticals(schema) if c.describes and c not in of_rows]
 
 
-def vertical(schema: Schema) -> Column | None:
+def vertical_column(schema: Schema) -> Column | None:
     """Find the first column that gives the level of a row."""
     return next((columns[0] for columns in row_levels(schema).values()), None)
 
 
-def frequency(schema: Schema) -> Column | None:
-    """Find what the cycles run along, if they are a spectrum."""
+def frequency_column(schema: Schema) -> Column | None:
+    """Find the frequency column of the cycles, which they have if they are a spectrum."""
     cycles = (column for column in schema.columns if column.level == Level.CYCLE)
     return next((c for c in cycles if any(map(c.parameter.is_standard, _FREQUENCIES))), None)
 
 
 def has_no_vertical(schema: Schema) -> bool:
-    """Tell whether only the series header can say how deep these rows are."""
+    """Tell whether a layout has no depth, pressure or height, so only its header can give one."""
     return not any(map(is_vertical, schema.columns))
 
 
 def read_levels(quantity: Quantity, table: Table) -> Floats:
-    """Give each row its level from the first method that has one, or else from its header."""
+    """Give each row's value of a quantity, from the first method that has one.
+
+    Rows with no vertical column take their depth from their series header.
+    """
     levels = np.full(table.rows, np.nan)
     for schema in table.schemas:
         rows = table.rows_in(schema)
@@ -135,7 +146,7 @@ class VerticalAxis(NamedTuple):
 
     quantity: Quantity
     members: tuple[str, ...]  # the columns that it is taken from
-    apart: tuple[str, ...]  # the levels of the series that lack this quantity
+    apart: tuple[str, ...]  # the columns that give the level where this quantity is lacking
 
     @classmethod
     def of(cls, table: Table) -> "VerticalAxis | None":
@@ -145,15 +156,15 @@ class VerticalAxis(NamedTuple):
             for quantity, columns in row_levels(schema).items():
                 members.setdefault(quantity, {}).update(dict.fromkeys(c.name for c in columns))
 
-        def series_with(quantity: Quantity) -> int:
+        def count_series_with(quantity: Quantity) -> int:
             return int(table.series_having(lambda schema: quantity in row_levels(schema)).sum())
 
-        quantity = max(members, key=series_with, default=DEPTH)
+        quantity = max(members, key=count_series_with, default=DEPTH)
         names = list(members.get(quantity, ()))
         by_header = table.series_having(has_no_vertical)[table.series_indexes]
         if quantity == DEPTH and not np.isnan(table.header_column("depth")[by_header]).all():
             names.append(SERIES_DEPTH)
-        lacking = (vertical(s) for s in table.schemas if quantity not in row_levels(s))
+        lacking = (vertical_column(s) for s in table.schemas if quantity not in row_levels(s))
         apart = dict.fromkeys(column.name for column in lacking if column)
         return cls(quantity, tuple(names), tuple(apart)) if names else None
 
@@ -163,18 +174,18 @@ class VerticalAxis(NamedTuple):
 
     @property
     def name(self) -> str:
-        """The column that holds it: its one member, or else one that is added for it."""
+        """The name of the column that holds the axis: its only member, or else a merged one."""
         return self.quantity.name if self.is_merged else self.members[0]
 
 
 def kind_columns(table: Table) -> list[Column]:
-    """Find the columns that may say whether levels were observed, even those left out here."""
+    """Find the columns that say if a level was observed, even those that the table leaves out."""
     declared = {codes.level_code for codes, _ in PackedSeries.of(table.source)}
     return [
         column
         for column in table.all_columns.values()
         if (column.parameter.code in declared and not column.is_text)
-        or _is_selection(column)
+        or _is_level_selection(column)
         or is_stored_kind(column)
         or _is_standard_depth(column)
     ]
@@ -186,20 +197,22 @@ def is_stored_kind(column: Column) -> bool:
     return column.is_text and (parameter.code, parameter.label) == (KIND_CODE, KIND_LABEL)
 
 
-def _is_selection(column: Column) -> bool:
+def _is_level_selection(column: Column) -> bool:
+    """Tell whether a column is LVLS, which says how each level was chosen."""
     return column.is_text and column.parameter.code.startswith("LVLS7AA")
 
 
 def _is_standard_depth(column: Column) -> bool:
+    """Tell whether a column holds standard depths, to which values were interpolated."""
     return not column.is_text and column.parameter.code.startswith(_STANDARD_DEPTHS)
 
 
 def read_level_kinds(table: Table) -> NDArray[np.str_]:
-    """Say of each row whether its level is observed, interpolated or guessed; "" if untold."""
+    """Say of each row whether its level is observed, interpolated or guessed; "" if unknown."""
     kinds = np.zeros(table.rows, KIND_TYPE)
     for column in kind_columns(table):
         values = table.any_column(column.name)
-        if _is_selection(column):
+        if _is_level_selection(column):
             for selection, kind in _SELECTIONS.items():
                 kinds[values == selection] = kind
         elif is_stored_kind(column):
@@ -216,7 +229,10 @@ def read_level_kinds(table: Table) -> NDArray[np.str_]:
 
 
 def _has_another_depth(table: Table, standard: Column) -> NDArray[np.bool_]:
-    """Find the rows with an observed depth beside the standard one, which are of neither kind."""
+    """Tell which rows have another depth beside their standard depth.
+
+    A row with both is not called interpolated, nor observed.
+    """
     found = np.zeros(table.rows, bool)
     for name, column in table.all_columns.items():
         is_depth = is_vertical(column) and column.parameter.is_standard("DEPH")

@@ -7,7 +7,7 @@ import numpy as np
 from gf3tape.codes import describe
 from gf3tape.codes.packed import SOURCE_FLAG
 from gf3tape.model.clock import ELAPSED, PARTS
-from gf3tape.model.levels import frequency, is_vertical, vertical
+from gf3tape.model.levels import frequency_column, is_vertical, vertical_column
 from gf3tape.model.packed import PackedSeries
 from gf3tape.model.positions import AXES
 from gf3tape.model.schema import Column, Level
@@ -42,17 +42,21 @@ class Role(IntEnum):
 
 
 def roles(table: Table) -> dict[str, Role]:
-    """Give each column its role, in the order for showing. Flags follow what they qualify."""
+    """Give the role of each column, in the order in which the columns are shown.
+
+    A flag or attribute is shown with the column that it is about.
+    """
     columns = table.all_columns
-    axes = [c.name for s in table.schemas for c in (vertical(s), frequency(s)) if c]
-    bookkeeping = _packed_bookkeeping(table) | _idle_source_flags(table)
-    parts = _parts_in_use(table)
+    axes = [c.name for s in table.schemas for c in (vertical_column(s), frequency_column(s)) if c]
+    bookkeeping = _packed_bookkeeping(table) | _redundant_source_flags(table)
+    coordinate_parts = _redundant_coordinate_parts(table)
 
     def role_by_itself(column: Column) -> Role:
+        """Give a column's role, without regard to any column that it is about."""
         keeps_records = any(map(column.parameter.is_standard, _RECORD_KEEPING))
         if column.name in bookkeeping or keeps_records:
             return Role.BOOKKEEPING
-        if column.name in parts:
+        if column.name in coordinate_parts:
             return Role.COORDINATE_PART
         if column.name in axes or is_vertical(column):
             return Role.LEVEL
@@ -64,6 +68,7 @@ def roles(table: Table) -> dict[str, Role]:
     places = {name: place for place, name in enumerate(columns)}
 
     def rank(name: str) -> tuple[Role, bool, int, int]:
+        """Give a column's sort key: role, axes first, its leader's place, side of the leader."""
         leader = _leader(name, columns, by_itself)
         role = by_itself[leader]
         if role == Role.COORDINATE_PART and leader != name:  # `time` cannot show a day's flag
@@ -77,7 +82,7 @@ def roles(table: Table) -> dict[str, Role]:
 
 
 def _leader(name: str, columns: dict[str, Column], roles: dict[str, Role]) -> str:
-    """Follow a flag or an attribute to the column that it is shown after."""
+    """Name the column that a flag or attribute is shown with. Any other column leads itself."""
     seen = {name}
     while roles[name] not in (Role.LEVEL, Role.COORDINATE_PART, Role.BOOKKEEPING):
         described = columns[name].describes
@@ -88,14 +93,17 @@ def _leader(name: str, columns: dict[str, Column], roles: dict[str, Role]) -> st
 
 
 def _is_label(column: Column) -> bool:
-    """Tell whether a column is of no sphere, and names something more than it measures it."""
+    """Tell whether a column is a name or a serial number, and not a measurement.
+
+    That is text, or a known parameter with no units, whose sphere is N (not applicable).
+    """
     info = describe(column.parameter.code)
     is_plain_number = info.known and not column.parameter.units
     return info.sphere == "N" and (column.is_text or is_plain_number)
 
 
 def _packed_bookkeeping(table: Table) -> set[str]:
-    """Name the columns that are bookkeeping in every series that has them."""
+    """Name the columns that only keep the layout of a legacy file, in all series that have them."""
     declared: dict[str, Mask] = {}
     for codes, series in PackedSeries.of(table.source):
         for code in codes.bookkeeping:
@@ -109,8 +117,8 @@ def _packed_bookkeeping(table: Table) -> set[str]:
     return found
 
 
-def _idle_source_flags(table: Table) -> set[str]:
-    """Name the flags kept from a legacy file that say no more than the standard ones."""
+def _redundant_source_flags(table: Table) -> set[str]:
+    """Name the flag columns of a legacy file that never say more than the standard flags do."""
     packed = list(PackedSeries.of(table.source))
     columns = table.all_columns.values() if packed else ()
     idle = {c.name for c in columns if c.qualifies and c.parameter.code == SOURCE_FLAG}
@@ -126,10 +134,11 @@ def _idle_source_flags(table: Table) -> set[str]:
     return idle
 
 
-def _parts_in_use(table: Table) -> set[str]:
-    """Name the parts of a date or position, unless they are all that some series has of it.
+def _redundant_coordinate_parts(table: Table) -> set[str]:
+    """Name the parts of a date or position that `time`, `latitude` or `longitude` replace.
 
-    Local time with no zone gives no `time`, and would be lost without its parts.
+    A part is not named if the first record of some series has it, but no coordinate. For example,
+    local time with no zone gives no `time`, and would be lost without its parts.
     """
     parts = {
         coordinate: [
@@ -144,9 +153,9 @@ def _parts_in_use(table: Table) -> set[str]:
         return found
     for batch in table.with_columns(found).first_records().batches():
         for coordinate, names in parts.items():
-            lacks = batch.record_runs.reduce(np.logical_and, np.isnan(batch[coordinate]))
-            for name in names if lacks.any() else ():
-                values = batch[name][batch.record_runs.spread(lacks)]
+            no_coordinate = batch.record_runs.reduce(np.logical_and, np.isnan(batch[coordinate]))
+            for name in names if no_coordinate.any() else ():
+                values = batch[name][batch.record_runs.spread(no_coordinate)]
                 if not is_missing(values).all():
                     found.discard(name)
     return found

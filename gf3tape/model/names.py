@@ -35,7 +35,7 @@ class ColumnName:
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """Split any text into its endings and the rest, which need not be a well-formed code."""
+        """Split a name into its parts. Any text is accepted, even if its code is not valid."""
         match = _NAME.fullmatch(text)
         assert match is not None
         return cls(
@@ -68,9 +68,9 @@ class ColumnName:
         return replace(self, flag=number)
 
     def numbered(self, number: int) -> Self:
-        """Name the nth column that asks for this name: a further flag, or else a duplicate."""
+        """Give this name another flag number if it is a flag, else another duplicate number."""
         return replace(self, flag=number) if self.flag else replace(self, duplicate=number)
 
     def choices(self) -> Iterator[Self]:
-        """Give this name, and then without end those to try if it is taken."""
+        """Give this name, then an endless run of numbered names to try if it is taken."""
         return map(self.numbered, count(self.flag or self.duplicate))

@@ -46,7 +46,7 @@ class Numbering:
         return f"File {self.file_number(series)}, series {self.series_number(series)}"
 
     def find(self, file_numbers: Indexes, series_numbers: Indexes) -> Indexes | None:
-        """Give the index for each pair of numbers, or None if the tape lacks any of them."""
+        """Give the index of the series for each pair of numbers, or None if any does not exist."""
         files = self.files
         if (file_numbers > len(files)).any():
             return None
@@ -54,18 +54,26 @@ class Numbering:
         return series if (series < files.ends[file_numbers - 1]).all() else None
 
     def chosen(self, files: Ordinals = None, series: Ordinals = None) -> Mask:
-        """Tell which series a user means by some numbers, and refuse any that the tape lacks."""
+        """Make a mask of the series with these file and series numbers; None means all.
+
+        A number that the tape lacks is refused.
+        """
         every = np.arange(self.files.total)
         chosen = np.ones(len(every), bool)
         if files is not None:
-            chosen &= np.isin(self.file_number(every), _checked("file", files, len(self.files)))
+            chosen &= np.isin(
+                self.file_number(every), _checked_numbers("file", files, len(self.files))
+            )
         if series is not None:
             numbers = self.series_number(every)
-            chosen &= np.isin(numbers, _checked("series", series, numbers[chosen].max(initial=0)))
+            chosen &= np.isin(
+                numbers, _checked_numbers("series", series, numbers[chosen].max(initial=0))
+            )
         return chosen
 
 
-def _checked(what: str, numbers: int | Iterable[int], last: int) -> list[int]:
+def _checked_numbers(what: str, numbers: int | Iterable[int], last: int) -> list[int]:
+    """List the numbers of some files or series, and refuse any that is not from 1 to `last`."""
     checked = []
     for number in numbers if isinstance(numbers, Iterable) else [numbers]:
         if not 1 <= number <= last:

@@ -15,22 +15,25 @@ _FORMAT_NOTE, _VERSION_NOTE = f"{FORMAT_TITLE}: (", f"{SECOND_VERSION[0]}: ("
 
 
 class PackedSeries:
-    """The legacy formats on a tape, and the series that came from each."""
+    """The legacy formats on a tape, and the series that came from each.
+
+    `is_second_version` tells whether the notes of some data file have the `SECOND_VERSION` remark.
+    """
 
     def __init__(self, source: TapeSource) -> None:
         outline = source.outline
         self._formats: list[tuple[PackedCodes, Mask]] = []
         self.whole_labels: dict[str, str] = {}  # by the shortened name in a label
         notes = NoteRecords.of_files(source, np.arange(len(outline.files)))
-        self.is_second_version = bool(len(notes.saying(_VERSION_NOTE)))
+        self.is_second_version = bool(len(notes.containing(_VERSION_NOTE)))
         formats = np.full(len(outline.files), "", object)
-        if len(notes.saying(_FORMAT_NOTE)):
+        if len(notes.containing(_FORMAT_NOTE)):
             self.whole_labels = _whole_labels(
-                NoteRecords.of_files(source, notes.saying(NAME_TITLE))
+                NoteRecords.of_files(source, notes.containing(NAME_TITLE))
             )
             for name in packed_codes():
-                formats[notes.saying(f"{_FORMAT_NOTE}{name.upper()})")] = name
-        for file in notes.saying(REST_OF_FILE).tolist():
+                formats[notes.containing(f"{_FORMAT_NOTE}{name.upper()})")] = name
+        for file in notes.containing(REST_OF_FILE).tolist():
             formats[file] = formats[file - 1] if file else _format_of_reel(source)
         for name in sorted(set(formats.tolist()) - {""}):
             self._formats.append((packed_codes()[name], (formats == name)[outline.file_of]))
@@ -47,6 +50,7 @@ class PackedSeries:
 
 
 def _whole_labels(notes: NoteRecords) -> dict[str, str]:
+    """Read from the notes the full name of each parameter whose label had to be shortened."""
     return {
         title.removeprefix(NAME_TITLE): name
         for lines in notes.read().values()
@@ -56,7 +60,10 @@ def _whole_labels(notes: NoteRecords) -> dict[str, str]:
 
 
 def _format_of_reel(source: TapeSource) -> str:
-    """Name the format of a file that began on a reel that we lack, if this reel has only one."""
+    """Name the legacy format that the first reel's notes give, or "" unless there is just one.
+
+    It is the format of a data file that began on an earlier reel, which was not opened.
+    """
     notes = read_notes(source.outline.text_records(source.outline.reels[0]))
     named = [
         name

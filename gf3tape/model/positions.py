@@ -30,7 +30,7 @@ class PositionAxis(NamedTuple):
 
     @classmethod
     def of(cls, name: str, columns: Sequence[Column]) -> Self:
-        """Choose among the columns of a layout."""
+        """Choose, among the columns of a layout, those that give "latitude" or "longitude"."""
         identifiers = AXES[name][:2]
         degrees, minutes = (standard_columns(columns, which) for which in identifiers)
         fixes = tuple(Fix(column, _minutes_of(column, degrees, minutes)) for column in degrees)
@@ -44,27 +44,32 @@ class PositionAxis(NamedTuple):
     def degrees(
         self, columns: Mapping[Column, NDArray[Any]], fixed: Floats
     ) -> tuple[Floats, list[Doubt]]:
-        """Work out decimal degrees. A row that says nothing of its position is at `fixed`."""
-        found, silent = np.full(len(fixed), np.nan), np.ones(len(fixed), bool)
+        """Work out each row's decimal degrees, and list the rows that are in doubt.
+
+        A row that says nothing of its position takes its value from `fixed`.
+        """
+        found, says_nothing = np.full(len(fixed), np.nan), np.ones(len(fixed), bool)
         impossible, unknown = np.zeros((2, len(fixed)), bool)
         for fix in self.fixes:
-            angle, wrong, unread = self._read(fix, columns)
-            np.copyto(found, angle, where=silent & ~wrong)
-            impossible |= silent & wrong
-            unknown |= silent & unread
-            silent &= np.isnan(angle) & ~wrong & ~unread
+            angle, wrong, unread = self._read_fix(fix, columns)
+            np.copyto(found, angle, where=says_nothing & ~wrong)
+            impossible |= says_nothing & wrong
+            unknown |= says_nothing & unread
+            says_nothing &= np.isnan(angle) & ~wrong & ~unread
         for column in self.unusable:
             values, unread = as_numbers(columns[column])
             unknown |= unread | ~np.isnan(values)
-        np.copyto(found, fixed, where=silent & ~unknown)
+        np.copyto(found, fixed, where=says_nothing & ~unknown)
         doubts = [
             Doubt("position-impossible", impossible, "there is no such place"),
             Doubt("position-unknown", unknown, "these do not give degrees in the standard's way"),
         ]
         return wrap_longitude(found), [doubt for doubt in doubts if doubt.rows.any()]
 
-    def _read(self, fix: Fix, columns: Mapping[Column, NDArray[Any]]) -> tuple[Floats, Mask, Mask]:
-        """Give the degrees of one fix, the rows where it is impossible, and those of other text."""
+    def _read_fix(
+        self, fix: Fix, columns: Mapping[Column, NDArray[Any]]
+    ) -> tuple[Floats, Mask, Mask]:
+        """Give each row's degrees from one fix, and two masks: impossible, and not a number."""
         degrees, unread = as_numbers(columns[fix.degrees])
         wrong = np.zeros(len(degrees), bool)
         if fix.minutes:
@@ -81,7 +86,11 @@ class PositionAxis(NamedTuple):
 def _minutes_of(
     column: Column, degrees: Sequence[Column], minutes: Sequence[Column]
 ) -> Column | None:
-    """Find the minutes that go with some degrees, and never those of another fix."""
+    """Find the column of minutes that goes with a column of degrees, if there is one.
+
+    Columns are paired in order, among those with the same method, discriminator and level. Degrees
+    that have no match are paired, in order, with minutes that have none.
+    """
 
     def fix_of(part: Column) -> tuple[object, ...]:
         return part.method, part.parameter.discriminator, part.level
@@ -96,7 +105,7 @@ def _minutes_of(
 
 
 def _is_negative(values: Floats, column: Column) -> Mask:
-    """Tell which values carry a minus. A stored -0 does, unless the scale turns signs round."""
+    """Tell which values are negative. A stored -0 is, unless the column's scale is negative."""
     return values < 0 if (column.parameter.scale or 1) < 0 else np.asarray(np.signbit(values))
 
 

@@ -17,7 +17,7 @@ DATE_LENGTHS = {name: ISO_LENGTHS[name] for name in ("year", "month", "day")}
 
 
 def _parts_in_cycles(schema: Schema) -> int:
-    """Count the parts of the time that a layout gives: 1 for a year, to 4 for a time of day."""
+    """Count the parts of a time that a layout gives, from 0 (none) to 4 (a time of day)."""
     clock = clock_of(schema)
     if not clock.parts or clock.elapsed:
         return _ALL_PARTS if clock else 0
@@ -27,7 +27,7 @@ def _parts_in_cycles(schema: Schema) -> int:
 
 
 def _parts_known(table: Table) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
-    """Count the known parts of the time for each record, and tell which rest on their headers."""
+    """Count the known parts of each record's time, and tell where only the header gives it."""
     source, records = table.source, table.row_records
     in_cycles = np.array(list(map(_parts_in_cycles, source.schemas)), np.intp)[records.schemas]
     in_header = np.minimum(source.header_coordinates.times.start_parts[records.series], _ALL_PARTS)
@@ -36,13 +36,16 @@ def _parts_known(table: Table) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
 
 
 def lacks_time_of_day(table: Table, *, in_cycles_too: bool) -> bool:
-    """Tell whether some row has only the date of its header, or else of its own parameters."""
+    """Tell whether some row takes its time from a series header that has no time of day.
+
+    With `in_cycles_too`, a row whose own parameters have no time of day counts as well.
+    """
     parts, by_header = _parts_known(table)
     return bool(((parts > 0) & (parts < _ALL_PARTS) & (by_header | in_cycles_too)).any())
 
 
 def of_series(table: Table) -> NDArray[np.str_]:
-    """Say for every series of the tape how much of its time is known, at best."""
+    """Give the finest precision of time, such as "day", that each series of the tape has."""
     most = np.zeros(len(table.rows_by_series), np.intp)
     np.maximum.at(most, table.row_records.series, _parts_known(table)[0])
     in_header = np.minimum(table.source.header_coordinates.times.start_parts, _ALL_PARTS)
@@ -50,7 +53,7 @@ def of_series(table: Table) -> NDArray[np.str_]:
 
 
 def shown_length(precision: str | None) -> int:
-    """Say how many characters of an ISO 8601 time a summary shows: to the minute, at most."""
+    """Count the characters of an ISO 8601 time that a summary shows, to the minute at most."""
     return DATE_LENGTHS.get(precision or "", ISO_LENGTHS["minute"])
 
 
@@ -60,6 +63,6 @@ def finest(precisions: NDArray[np.str_]) -> str:
 
 
 def of_rows(table: Table) -> NDArray[np.str_]:
-    """Say for each row how much of its time is known; "" if it has none."""
+    """Give the precision of each row's time, such as "day", or "" if the row has no time."""
     precisions = table.record_runs.spread(_PRECISIONS[_parts_known(table)[0]])
     return np.where(np.isnat(table["time"]), "", precisions)

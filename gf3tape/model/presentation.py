@@ -18,7 +18,7 @@ from gf3tape.model.packed import PackedSeries
 from gf3tape.model.schema import COORDINATES, IDENTITY, KEYS, POSITION_UNITS, Column
 from gf3tape.model.select import with_qualifiers
 from gf3tape.model.table import Table
-from gf3tape.model.titles import disputed_units, readable, titles, with_doubt
+from gf3tape.model.titles import disputed_units, readable, titles, with_disputed_units
 from gf3tape.records.definition import Parameter
 from gf3tape.records.escapes import ESCAPE_START
 from gf3tape.records.headers import HEADER
@@ -53,7 +53,7 @@ _VALIDATIONS = {"A": "acceptable", "C": "caution"}
 
 
 class ViewColumn(NamedTuple):
-    """One column of a view. It can be pickled, and `read` takes any rows of the table."""
+    """One column of a view. It can be pickled, and `read` accepts any part of the view's table."""
 
     name: str
     dtype: np.dtype[Any]
@@ -72,7 +72,7 @@ class ViewColumn(NamedTuple):
         return f"{self.name}: {self.title}" + (f" [{self.units}]" if self.units else "")
 
     def read_rows(self, table: Table) -> NDArray[Any]:
-        """Give a value for each row."""
+        """Read one value for each row, even if the column has only one for each series."""
         values = self.read(table)
         return table.series_runs.spread(values) if self.by_series else values
 
@@ -98,7 +98,7 @@ class TableView:
         if measurements:
             kept = [name for name, role in self._roles.items() if role.is_measurement]
             self.table = self.table.with_columns(kept)
-        shown = self._measurements() if measurements else self._everything()
+        shown = self._measurement_columns() if measurements else self._full_columns()
         self.columns = {column.name: column for column in shown}
 
     @cached_property
@@ -106,19 +106,23 @@ class TableView:
         return VerticalAxis.of(self.table)
 
     def heading(self, column: ViewColumn) -> str:
-        """Head a column of a flat table. Measurements spell out what the code tables cannot."""
+        """Give the heading of a column in a flat table, which is usually just its name.
+
+        Among measurements, a parameter in the user's own units has its title and units too, since
+        the code tables cannot explain it.
+        """
         stored = column.stored
         is_users = stored and column.title and not (stored.has_standard_units or stored.qualifies)
         return column.full_heading if self.measurements and is_users else column.name
 
-    def _everything(self) -> Iterator[ViewColumn]:
+    def _full_columns(self) -> Iterator[ViewColumn]:
         """Give the columns of a full view, with the parameters in the order of the tape."""
-        yield from map(self._coordinate, (*KEYS, *COORDINATES))
-        yield from map(self._name, IDENTITY)
+        yield from map(self._coordinate_column, (*KEYS, *COORDINATES))
+        yield from map(self._identity_column, IDENTITY)
         if self._located:
-            yield from self._depths()
+            yield from self._header_depth_columns()
             yield from self._merged_axis()
-        yield from map(self._parameter, self.table.columns)
+        yield from map(self._parameter_column, self.table.columns)
         # The whole table of a tape has had its columns since the first release, and keeps them.
         is_newly_packed = PackedSeries.of(self.table.source).is_second_version
         if self._located or self._is_selection or is_newly_packed:
@@ -127,33 +131,36 @@ class TableView:
         if self._located:
             yield from self._validation()
 
-    def _measurements(self) -> Iterator[ViewColumn]:
+    def _measurement_columns(self) -> Iterator[ViewColumn]:
         """Give the columns of the measurements: identity, time, place, level, then values."""
 
-        def having(*wanted: Role) -> Iterator[ViewColumn]:
-            return (self._parameter(name) for name, role in self._roles.items() if role in wanted)
+        def parameters_with_role(*wanted: Role) -> Iterator[ViewColumn]:
+            return (
+                self._parameter_column(name) for name, role in self._roles.items() if role in wanted
+            )
 
-        yield from map(self._coordinate, KEYS)
-        yield from map(self._name, _NAMES)
-        yield self._coordinate("time")
+        yield from map(self._coordinate_column, KEYS)
+        yield from map(self._identity_column, _NAMES)
+        yield self._coordinate_column("time")
         yield from self._time_precision()
-        yield from map(self._coordinate, POSITION_UNITS)
-        yield _depth(SEA_FLOOR_DEPTH)
+        yield from map(self._coordinate_column, POSITION_UNITS)
+        yield _header_depth_column(SEA_FLOOR_DEPTH)
         yield from self._merged_axis()
         if self.axis and SERIES_DEPTH in self.axis.members:
-            yield _depth(SERIES_DEPTH)
-        yield from having(Role.LEVEL)
+            yield _header_depth_column(SERIES_DEPTH)
+        yield from parameters_with_role(Role.LEVEL)
         yield from self._level_kind()
-        yield from having(Role.MEASURED, Role.STATION, Role.LABEL)
+        yield from parameters_with_role(Role.MEASURED, Role.STATION, Role.LABEL)
         yield from self._validation()
 
-    def _coordinate(self, name: str) -> ViewColumn:
-        read, units = partial(_read, name), POSITION_UNITS.get(name, "")
+    def _coordinate_column(self, name: str) -> ViewColumn:
+        """Make the column for `file`, `series`, `time`, `latitude` or `longitude`."""
+        read, units = partial(_read_column, name), POSITION_UNITS.get(name, "")
         return ViewColumn(name, self.table.dtypes[name], read, _TITLES[name], units)
 
-    def _parameter(self, name: str) -> ViewColumn:
+    def _parameter_column(self, name: str) -> ViewColumn:
         column = self.table.columns[name]
-        read = _read_as_typed if self.measurements and column.is_text else _read
+        read = _read_as_typed if self.measurements and column.is_text else _read_column
         title, units = self._titles[name], column.parameter.units or ""
         dtype = self.table.dtypes[name]
         shown = ViewColumn(name, dtype, partial(read, name), title, units, stored=column)
@@ -167,7 +174,8 @@ class TableView:
     def _disputed_units(self) -> dict[str, str]:
         return disputed_units(self.table)
 
-    def _name(self, name: str) -> ViewColumn:
+    def _identity_column(self, name: str) -> ViewColumn:
+        """Make the column for the identifier, platform, platform code or cruise of each series."""
         width, read = HEADER.slot(_NAMES[name]).field.width, partial(_read_header, _NAMES[name])
         if self.measurements:
             whole = _name_constants(name, self.table)
@@ -175,15 +183,17 @@ class TableView:
             read = partial(_read_name, name)
         return ViewColumn(name, np.dtype(f"U{width}"), read, _TITLES[name], by_series=True)
 
-    def _depths(self) -> Iterator[ViewColumn]:
-        """Give those of the headers' depths that some series has."""
-        return (c for c in map(_depth, _DEPTHS) if not np.isnan(c.read(self.table)).all())
+    def _header_depth_columns(self) -> Iterator[ViewColumn]:
+        """Give a column for each depth in the series headers, unless no series has that depth."""
+        return (
+            c for c in map(_header_depth_column, _DEPTHS) if not np.isnan(c.read(self.table)).all()
+        )
 
     def _merged_axis(self) -> Iterator[ViewColumn]:
-        """Give one column for the level, if several columns or the headers each hold a part."""
+        """Give one column for the vertical axis, if that is merged from several; else nothing."""
         if self.axis and self.axis.is_merged:
             quantity = self.axis.quantity
-            title = with_doubt(
+            title = with_disputed_units(
                 quantity.name.replace("_", " ").capitalize(), quantity.disputed_units
             )
             read, units = partial(levels.read_levels, quantity), Parameter(quantity.code).units
@@ -197,22 +207,25 @@ class TableView:
             )
 
     def _level_kind(self) -> Iterator[ViewColumn]:
-        """Give `level_kind` if some level is not observed; to measurements, if any is told."""
-        telling = [column.name for column in levels.kind_columns(self.table)]
+        """Give the `level_kind` column if some level is interpolated or guessed; else nothing.
+
+        Among measurements, or if the tape stores this column, an observed level is enough.
+        """
+        kind_names = [column.name for column in levels.kind_columns(self.table)]
         usual = ("",) if self._shows_observed else ("", OBSERVED)
-        batches = self.table.with_columns(telling).batches() if telling else ()
+        batches = self.table.with_columns(kind_names).batches() if kind_names else ()
         if any(not np.isin(levels.read_level_kinds(batch), usual).all() for batch in batches):
             read = levels.read_level_kinds
             yield ViewColumn(LEVEL_KIND, levels.KIND_TYPE, read, _TITLES[LEVEL_KIND])
 
     def _time_precision(self) -> Iterator[ViewColumn]:
-        """Give `time_precision` if a time lacks its time of day, and no column shows that."""
+        """Give the `time_precision` column if a bare date could pass for midnight; else nothing."""
         if precision.lacks_time_of_day(self.table, in_cycles_too=self.measurements):
             title = _TITLES[TIME_PRECISION]
             yield ViewColumn(TIME_PRECISION, precision.PRECISION_TYPE, precision.of_rows, title)
 
     def _validation(self) -> Iterator[ViewColumn]:
-        """Give `series_validation` if some series header warns of its data."""
+        """Give the `series_validation` column if a header warns of its data; else nothing."""
         if not np.isin(self.table.header_column("validation"), ("", "A")).all():
             dtype = np.array(list(_VALIDATIONS.values())).dtype
             column = ViewColumn(VALIDATION, dtype, _read_validation, _TITLES[VALIDATION])
@@ -220,14 +233,17 @@ class TableView:
 
 
 def with_levels(table: Table) -> Table:
-    """Add to a choice of parameters the levels of its rows, without which a profile is nothing."""
+    """Add to a table the columns that give its rows' level or frequency, with their flags.
+
+    A profile is of no use without them, whichever parameters were chosen.
+    """
     names = set(table.columns)
     for schema in table.schemas:
-        first, axis = levels.vertical(schema), levels.frequency(schema)
-        names.update(column.name for column in (first, axis) if column)
-        if first:
-            names.update(c.name for c in levels.row_levels(schema)[levels.Quantity.of(first)])
-        else:  # one in the user's own units is on no axis, but it is all that these rows have
+        vertical, frequency = levels.vertical_column(schema), levels.frequency_column(schema)
+        names.update(column.name for column in (vertical, frequency) if column)
+        if vertical:
+            names.update(c.name for c in levels.row_levels(schema)[levels.Quantity.of(vertical)])
+        else:  # a level in the user's own units is on no axis, but is all that these rows have
             names.update(
                 c.name for c in schema.columns if levels.is_vertical(c) and not c.describes
             )
@@ -237,6 +253,7 @@ def with_levels(table: Table) -> Table:
 
 
 def _unescaped(texts: NDArray[np.str_]) -> NDArray[np.str_]:
+    """Turn the escapes in an array of text back into the characters that they stand for."""
     escaped = np.strings.find(texts, ESCAPE_START) >= 0
     if not escaped.any():
         return texts
@@ -246,12 +263,12 @@ def _unescaped(texts: NDArray[np.str_]) -> NDArray[np.str_]:
     return texts
 
 
-def _read(name: str, table: Table) -> NDArray[Any]:
+def _read_column(name: str, table: Table) -> NDArray[Any]:
     return table[name]
 
 
 def _read_as_typed(name: str, table: Table) -> NDArray[np.str_]:
-    """Read text without its escapes, its padding, or a legacy format's sign for nothing."""
+    """Read a text column without escapes, leading blanks or a legacy format's "no value" sign."""
     texts = np.strings.lstrip(table[name], " ")
     for codes, packed in PackedSeries.of(table.source):
         if nothing := codes.nothing.get(table.columns[name].parameter.code):
@@ -263,18 +280,23 @@ def _read_header(field: str, table: Table) -> NDArray[Any]:
     return table.header_column(field)
 
 
-def _depth(name: str) -> ViewColumn:
+def _header_depth_column(name: str) -> ViewColumn:
+    """Make the column for the sea-floor depth, or the depth of observation, in the headers."""
     read = partial(_read_header, _DEPTHS[name])
     return ViewColumn(name, np.dtype("f8"), read, _TITLES[name], "m", by_series=True)
 
 
 def _read_validation(table: Table) -> NDArray[np.str_]:
+    """Give each series' validation flag as a word. An unknown flag is given unchanged."""
     flags = table.header_column("validation")
     return np.select([flags == flag for flag in _VALIDATIONS], list(_VALIDATIONS.values()), flags)
 
 
 def _name_constants(name: str, table: Table) -> list[tuple[Column, NDArray[np.bool_]]]:
-    """Find the constants that hold a name which its header cut short, and for which series."""
+    """Find the constants that hold in full a name, such as "cruise", that headers cut short.
+
+    Each column comes with a mask of the tape's series for which it does so.
+    """
     return [
         (column, series)
         for codes, series in PackedSeries.of(table.source)
@@ -296,7 +318,10 @@ def _read_name(name: str, table: Table) -> NDArray[np.str_]:
 
 
 def whole_names(name: str, table: Table) -> NDArray[np.str_]:
-    """Give each series of the tape its whole name of some kind, even if it has no rows."""
+    """Give the full identifier, platform, platform code or cruise of every series of the tape.
+
+    Series that have no rows in the table are included, with the name in their header.
+    """
     names = _unescaped(table.source.header_column(_NAMES[name]))
     if _name_constants(name, table):
         whole = _read_name(name, table)

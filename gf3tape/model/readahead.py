@@ -28,7 +28,7 @@ _STRIDE = 64  # a caller who skips fewer series than this is still going through
 
 
 class ReadAhead:
-    """The headers and cycles of a tape's series, by their index. It keeps one block."""
+    """Gives the header, constants and cycles of a series, from a cached block of series."""
 
     def __init__(self, source: TapeSource) -> None:
         self.source = source
@@ -57,13 +57,14 @@ class ReadAhead:
         return dict(block.constants[series - block.series.start])
 
     def columns(self, series: int, schema: int, dtypes: Types) -> Arrays:
-        """Decode some columns of a series, all of whose records have this layout."""
+        """Decode some columns of a series whose records all have the layout numbered `schema`."""
         block = self._block_with(series)
         if len(block.series) == 1:  # it may be long, so no second copy is kept
             return decode(self.source, block.row_records, dtypes)
         return block.columns(series, schema, dtypes)
 
     def _block_with(self, series: int) -> "_Block":
+        """Give the block that holds a series. A new block is larger if series are read in order."""
         self.source.check_open()
         block = self._block
         if series not in block.series:
@@ -73,13 +74,14 @@ class ReadAhead:
         return block
 
     def _new_block(self, first: int, size: int) -> "_Block":
-        """Take up to `size` series from the first, as far as they are within the limits."""
+        """Make a block of up to `size` series from `first`, within the limits on its size."""
         edges = self._records.edges[first : first + size + 1]
         row_records = self.source.row_records.take(
             slice(edges[0], min(edges[-1], edges[0] + _MOST_RECORDS))
         )
-        records = np.searchsorted(Runs(row_records.rows).ends, _MOST_ROWS, side="right")
-        count = max(int(np.searchsorted(edges[1:], edges[0] + records, side="right")), 1)
+        records_that_fit = np.searchsorted(Runs(row_records.rows).ends, _MOST_ROWS, side="right")
+        series_that_fit = np.searchsorted(edges[1:], edges[0] + records_that_fit, side="right")
+        count = max(int(series_that_fit), 1)
         row_records = self.source.row_records.take(slice(edges[0], edges[count]))
         return _Block(self.source, range(first, first + count), row_records)
 
@@ -93,6 +95,7 @@ class _Block:
 
     @cached_property
     def headers(self) -> list[Header | None]:
+        """The parsed header of each series, or None where it is lost."""
         records = self.source.headers[self.series.start : self.series.stop]
         chars = self.source.header_chars(records, 0, HEADER.width)
         parsed = zip(parse_all(HEADER, chars), (records == LOST).tolist(), strict=True)
@@ -117,7 +120,7 @@ class _Block:
         return constants
 
     def columns(self, series: int, schema: int, dtypes: Types) -> Arrays:
-        """Copy out one series' rows, decoding those of all series with its layout if need be."""
+        """Copy some columns of one series. The block's series with its layout are decoded too."""
         if schema not in self._layouts:
             row_records = self.row_records.take(self.row_records.schemas == schema)
             rows = np.bincount(

@@ -24,7 +24,7 @@ class RowRecords(NamedTuple):
         return RowRecords(records[which], series[which], schemas[which], rows[which])
 
     def series_runs(self) -> tuple[Indexes, Runs]:
-        """Give the series that have rows here, counted through the tape, and those rows."""
+        """Give the indexes of the series that have rows here, and the run of rows of each."""
         records = Runs.of_equal(self.series)
         return self.series[records.starts], Runs(records.reduce(np.add, self.rows))
 

@@ -70,7 +70,7 @@ class Column:
 
     @property
     def units_label(self) -> tuple[str, ...]:
-        """The words of the label, if only that says what units its numbers are in."""
+        """The words of the label if the column is in the user's own units, and otherwise none."""
         in_users_units = not self.has_standard_units and not self.is_text
         return tuple(self.parameter.label.split()) if in_users_units else ()
 
@@ -91,13 +91,13 @@ def standard_columns(columns: Sequence[Column], identifier: str, method: str = "
 
 
 def standard(columns: Sequence[Column], identifier: str, method: str = "") -> Column | None:
-    """Find the best numeric column of a standard parameter in its standard units."""
+    """Find the best numeric column of a standard parameter in its standard units, if any."""
     return next((c for c in standard_columns(columns, identifier, method) if not c.is_text), None)
 
 
 @dataclass(frozen=True, eq=False)
 class Schema:
-    """One layout of rows: those of records with `area`, in series with `constants`."""
+    """One layout of rows: the columns that a record's `area` and its series' `constants` give."""
 
     constants: Area | None
     area: Area
@@ -139,9 +139,11 @@ class Namer:
 
     def schema(self, constants: Area | None, area: Area, *, has_cycles: bool) -> Schema:
         """Make a layout: name its columns, and find what each flag or attribute is about."""
-        groups = [_columns(area, Level.RECORD)]
+        groups = [_columns_of_area(area, Level.RECORD)]
         if constants is not None:
-            shared = [c for c in _columns(constants, Level.SERIES) if c.level == Level.SERIES]
+            shared = [
+                c for c in _columns_of_area(constants, Level.SERIES) if c.level == Level.SERIES
+            ]
             groups.insert(0, shared)
         subjects = _subjects(groups)
         columns, names = list(subjects), self._names(subjects)
@@ -157,7 +159,7 @@ class Namer:
         return Schema(constants, area, has_cycles, tuple(named))
 
     def _names(self, subjects: Mapping[Column, Column | None]) -> dict[Column, str]:
-        """Name the columns of one layout, given what each is about."""
+        """Name the columns of one layout. `subjects` maps each to the column that it is about."""
         targets = {c: subject if _is_flag(c) else None for c, subject in subjects.items()}
         names: dict[Column, str] = {}
         taken: set[str] = set()
@@ -172,13 +174,16 @@ class Namer:
         return names
 
     def names_in_order(self, parameters: Sequence[Parameter]) -> list[str]:
-        """Name some parameters that stand in this order, all at one level."""
+        """Give the column names that a reader would give to these cycle parameters."""
         columns = [Column(parameter, Level.CYCLE, n) for n, parameter in enumerate(parameters)]
         names = self._names(_subjects([columns]))
         return [names[column] for column in columns]
 
     def _claim(self, wanted: ColumnName, column: Column, taken: set[str]) -> str:
-        """Find the first name that is free in this layout, and means nothing else in another."""
+        """Reserve for a column the first free name, from `wanted` on.
+
+        A name is free if it is not `taken` in this layout, and means nothing else in another.
+        """
         meaning = column.parameter.code, column.is_text, column.units_label
         return next(
             name
@@ -188,12 +193,16 @@ class Namer:
 
 
 def _subjects(groups: Sequence[list[Column]]) -> dict[Column, Column | None]:
-    """Find what each column of a layout is about. A group is the columns of one user area."""
+    """Map each column of a layout to the column that it is about, or to None.
+
+    Each of the `groups` is the columns of one user area.
+    """
     columns = [column for group in groups for column in group]
     return {column: subject_of(column, group, columns) for group in groups for column in group}
 
 
-def _columns(area: Area, once: Level) -> list[Column]:
+def _columns_of_area(area: Area, once: Level) -> list[Column]:
+    """List the columns of a user area, not yet named. Header parameters get the level `once`."""
     definition = area.definition
     fields = [Column(p, once, n) for n, p in enumerate(definition.header_parameters)]
     fields += [Column(p, Level.CYCLE, n) for n, p in enumerate(definition.cycle_parameters)]
@@ -201,7 +210,7 @@ def _columns(area: Area, once: Level) -> list[Column]:
 
 
 def _fold_exponents(fields: list[Column]) -> Iterator[Column]:
-    """Join each EEEE to the number after it. Before anything else it stays a column."""
+    """Attach each EEEE to the number after it. An EEEE before anything else stays a column."""
     exponent = None
     for column, following in zip(fields, [*fields[1:], None], strict=True):
         scalable = following is not None and not (
@@ -219,7 +228,11 @@ def _is_flag(column: Column) -> bool:
 
 
 def subject_of(column: Column, group: list[Column], columns: list[Column]) -> Column | None:
-    """Find what a flag or attribute is about: the parameter that it names, or else a neighbour."""
+    """Find the column that a flag or attribute is about, or None for any other column.
+
+    That is the parameter that it names, or else a neighbour. `group` has the columns of its own
+    user area, and `columns` all those of the layout.
+    """
     parameter = column.parameter
     if not (parameter.attribute_of or is_qualifier(column) or parameter.is_standard("SALD")):
         return None
@@ -247,7 +260,7 @@ def subject_of(column: Column, group: list[Column], columns: list[Column]) -> Co
 
 
 def is_qualifier(column: Column) -> bool:
-    """Tell whether a column is about its neighbour, unless it names another."""
+    """Tell whether a column is of a kind that describes its neighbour, such as a flag or "<"."""
     return any(map(column.parameter.is_standard, ("CNQF", *_FOLLOW_THEIR_SUBJECTS)))
 
 

@@ -34,9 +34,10 @@ def select(source: TapeSource, files: Ordinals, series: Ordinals, parameters: Na
 
 
 def _chosen_first(columns: dict[str, Column], chosen: set[str]) -> dict[str, Column]:
-    """Move what a choice brings with it to the end, so that the chosen columns keep their places.
+    """Put the chosen columns first, and the columns that only came with them last.
 
-    Flags and qualifiers such as "less than" stay, for only their place tells what they are about.
+    Flags and qualifiers such as "less than" stay beside a chosen column, since only their place
+    tells what they are about.
     """
     first = set(chosen)
     qualifiers = [column for column in columns.values() if is_qualifier(column)]

@@ -8,7 +8,7 @@ from gf3tape.model.readahead import ReadAhead
 from gf3tape.model.row_records import RowRecords
 from gf3tape.model.schema import Arrays, Types
 from gf3tape.model.source import TapeSource
-from gf3tape.model.table import Table, Tabular, view
+from gf3tape.model.table import Table, Tabular, load_view
 from gf3tape.records.definition import Definition
 from gf3tape.records.headers import (
     CYCLES,
@@ -52,12 +52,13 @@ class Lazy(Sequence[T]):
 
 
 class _Headed:
-    """Something that opens with a header, which plain language may follow."""
+    """A reel, data file or series: it opens with a header, which plain language may follow."""
 
     def __init__(self, source: TapeSource, entry: int) -> None:
         self._source, self._entry = source, entry
 
-    def _parse(self, layout: Layout[T], entry: int) -> T | None:
+    def _parse_entry(self, layout: Layout[T], entry: int) -> T | None:
+        """Parse the record of an entry by a fixed layout, or give None if the record is lost."""
         record = self._source.outline.entries.records[entry]
         return None if record == LOST else layout.from_bytes(self._source.stream.record(record))
 
@@ -76,13 +77,14 @@ class Reel(_Headed):
 
     @cached_property
     def header(self) -> TapeHeader | None:
-        return self._parse(TAPE_HEADER, self._entry)
+        """The tape header, or None if it is lost."""
+        return self._parse_entry(TAPE_HEADER, self._entry)
 
     @cached_property
     def next_reel(self) -> str:
         """The name of the reel on which the data goes on, or ""."""
         entry = self._source.end_entries[self._index]
-        end = None if entry == LOST else self._parse(END_OF_TAPE, entry)
+        end = None if entry == LOST else self._parse_entry(END_OF_TAPE, entry)
         return end.next_reel if end else ""
 
     @cached_property
@@ -107,7 +109,7 @@ class DataFile(_Headed):
     @cached_property
     def header(self) -> Header | None:
         """The file header, or None if it is lost."""
-        return self._parse(HEADER, self._entry)
+        return self._parse_entry(HEADER, self._entry)
 
     def __repr__(self) -> str:
         return f"<DataFile {self.number} of {len(self.series)} series>"
@@ -164,11 +166,11 @@ class Series(_Headed, Tabular):
         areas = [self._source.schemas[index].area for index in self.cycles.row_records.schemas[-1:]]
         return next((area.definition for area in areas if area.record_id == CYCLES), None)
 
-    def _tabulated(self) -> Table:
+    def _as_table(self) -> Table:
         return self.cycles
 
     def _repr_html_(self) -> str:
-        return str(view("html").series_html(self))
+        return str(load_view("html").series_html(self))
 
     def __repr__(self) -> str:
         return f"<Series {self.number} of file {self.file}: {self.cycles.rows} rows>"

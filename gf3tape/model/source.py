@@ -31,7 +31,10 @@ Errors = Literal["warn", "raise", "ignore"]
 
 
 class FindingBatch(NamedTuple):
-    """Many findings of one code in one field. `describe` gives the message and bytes of the nth."""
+    """Many findings with one code, about one field of each of some `records`.
+
+    `describe(n)` gives the message of the nth, and where its bytes start and stop in the record.
+    """
 
     code: str
     field: object
@@ -72,7 +75,7 @@ class TapeSource:
         self._shared: dict[object, Any] = {}
 
     def shared(self, make: Callable[["TapeSource"], T]) -> T:
-        """Give the one object of some class, such as a cache, that this open tape has."""
+        """Give this tape's one object of a class, such as a cache, making it at first use."""
         if make not in self._shared:
             self._shared.setdefault(make, make(self))  # threads that race get the same one
         found: T = self._shared[make]
@@ -109,7 +112,7 @@ class TapeSource:
 
     @property
     def end_records(self) -> Indexes:
-        """The same end-of-tape records, by their number in the stream."""
+        """Where each reel's first end-of-tape record is in the stream, or LOST if it has none."""
         ends = self.end_entries
         return np.where(ends == LOST, LOST, self.outline.entries.records[ends])
 
@@ -128,13 +131,16 @@ class TapeSource:
         return None if index == NO_AREA else self.outline.definitions.areas[index]
 
     def header_chars(self, records: Indexes, start: int, stop: int) -> Chars:
-        """Copy some bytes of many headers, with blanks for those that are lost."""
+        """Copy bytes `start` to `stop` of each of some headers. A lost header gives blanks."""
         chars = np.array(self.stream.take(np.maximum(records, 0), start, stop))
         chars[records == LOST] = BLANK
         return chars
 
     def fixed_column(self, records: Indexes, layout: Layout[Any], name: str) -> NDArray[Any]:
-        """Read a field of many headers, which may be lost, and report what is unreadable."""
+        """Read one field of a fixed layout from many records, and report invalid values.
+
+        A lost record is read as blanks.
+        """
         slot = layout.slot(name)
         chars = self.header_chars(records, *slot.span)
         values, invalid = slot.field.column(chars)
@@ -171,7 +177,7 @@ class TapeSource:
 
     @property
     def header_box(self) -> tuple[Bounds, Bounds]:
-        """The latitudes and longitudes between the two corners in every series header."""
+        """The bounds of latitude, then of longitude, that each series header's corners give."""
         latitudes = np.array([self.header_column(f"latitude_{end}") for end in ("from", "to")])
         longitudes = np.array([self.header_column(f"longitude_{end}") for end in ("from", "to")])
         # From one end of a track to the other is taken to be the shorter way round.
@@ -181,21 +187,24 @@ class TapeSource:
         return Bounds(*np.sort(latitudes, axis=0)), Bounds(west, east)
 
     def _header_time(self, field: str) -> tuple[Times, Indexes]:
-        """Read a time in every series header, and count the parts of it that are given."""
+        """Read "start" or "end" in every series header: the times, and how many parts each has."""
         slot = HEADER.slot(field)
         assert isinstance(slot.field, When)
         chars = self.header_chars(self.headers, *slot.span)
         return self.header_column(field).astype("M8[us]"), slot.field.given(chars)
 
     def mark_read(self, row_records: RowRecords) -> None:
-        """Note that every value in these rows has been tried. A record may have more rows."""
+        """Note that all columns of these rows are decoded, so their findings are complete.
+
+        A record stays unread if only some of its rows are among them.
+        """
         everything = self.row_records
         all_rows = everything.rows[everything.records.searchsorted(row_records.records)]
         whole = row_records.rows == all_rows
         self.unread[row_records.records[whole]] = False
 
     def after_loss(self, row_records: RowRecords) -> Mask:
-        """Tell which records come after some cycles of their series that are lost or unusable."""
+        """Tell which records come after lost or unusable cycles of their own series."""
         outline, entries = self.outline, self.outline.entries
         if not outline.damaged.any():
             return np.zeros(len(row_records.records), bool)
@@ -205,7 +214,7 @@ class TapeSource:
         return np.asarray(latest >= outline.series[row_records.series])
 
     def report(self, batch: FindingBatch) -> None:
-        """Add findings, once only however often a record is decoded."""
+        """Add a batch to the tape's findings, except those that an earlier decoding reported."""
         if not len(batch.records):
             return
         key = batch.code, batch.field
@@ -222,7 +231,7 @@ class TapeSource:
         self.findings.add_many(batch.code, len(fresh), map(finding, map(int, fresh)))
 
     def alert(self) -> None:
-        """Tell the caller of errors, in the way that was asked for."""
+        """If the findings include an error, raise, warn once or do nothing, as `errors` says."""
         if self.errors == "ignore" or self._warned or not (total := self.findings.total("error")):
             return
         first = next(finding for finding in self.findings if finding.severity == "error")

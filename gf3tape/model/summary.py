@@ -32,7 +32,7 @@ class Summary:
         self.extents = Extents.unknown(size)
         for layout in table.layouts():
             for batch in layout.batches():
-                self._add(batch.load())
+                self._add_batch(batch.load())
         empty = np.flatnonzero(self.rows == 0)  # these have only their headers to go by
         self.extents.add_rows(
             empty,
@@ -42,13 +42,15 @@ class Summary:
             longitude=stated.longitude[empty],
         )
 
-    def _add(self, batch: Table) -> None:
+    def _add_batch(self, batch: Table) -> None:
+        """Widen the extents and ranges to include a batch of rows."""
         series, runs = batch.series_indexes, batch.series_runs
         self.extents.add_rows(series, runs, **{name: batch[name] for name in COORDINATES})
         for name in batch.columns:
             values, seen = batch[name], self.ranges[name]
             if values.dtype.kind == "U":
-                seen.count += int(np.count_nonzero(values.view(np.uint32)[:: values.itemsize // 4]))
+                first_characters = values.view(np.uint32)[:: values.itemsize // 4]
+                seen.count += int(np.count_nonzero(first_characters))
             else:
                 seen.count += len(values) - int(np.count_nonzero(np.isnan(values)))
                 seen.minimum = float(np.fmin.reduce(values, initial=seen.minimum))

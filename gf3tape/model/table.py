@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 BATCH_BYTES = 16 << 20
 
 
-def view(name: str) -> ModuleType:
+def load_view(name: str) -> ModuleType:
     """Load the module that shows tapes, series and tables in some form, such as "arrow".
 
     Views are built on these classes, which know them only by name and load them when first used.
@@ -45,7 +45,7 @@ def view(name: str) -> ModuleType:
 
 
 def columns_of(source: TapeSource, row_records: RowRecords) -> dict[str, Column]:
-    """Gather every column of some records. A text column is shown by its widest form."""
+    """Gather by name the columns of some records' layouts. Of text columns, keep the widest."""
     columns: dict[str, Column] = {}
     for index in distinct_values(row_records.schemas):
         for column in source.schemas[index].columns:
@@ -59,18 +59,19 @@ class Tabular(ABC):
     """Something with a table, which Arrow, pandas, polars and DuckDB can take."""
 
     @abstractmethod
-    def _tabulated(self) -> "Table": ...
+    def _as_table(self) -> "Table":
+        """Give all the rows of this tape, series or table."""
 
-    def _batches(self, *, measurements: bool = False) -> "pa.RecordBatchReader":
-        shown = view("presentation").TableView(self._tabulated(), measurements=measurements)
-        return view("arrow").record_batches(shown)
+    def _arrow_batches(self, *, measurements: bool = False) -> "pa.RecordBatchReader":
+        shown = load_view("presentation").TableView(self._as_table(), measurements=measurements)
+        return load_view("arrow").record_batches(shown)
 
     def to_arrow(self, *, measurements: bool = False) -> "pa.Table":
         """Give the table that an export has, with nulls where values are missing.
 
         `measurements` keeps identity, time, place, level and what was measured, in that order.
         """
-        return self._batches(measurements=measurements).read_all()
+        return self._arrow_batches(measurements=measurements).read_all()
 
     def to_pandas(self, *, measurements: bool = False) -> "pd.DataFrame":
         """Give the columns of `to_arrow` as a frame, with times in UTC."""
@@ -78,7 +79,7 @@ class Tabular(ABC):
         return self.to_arrow(measurements=measurements).to_pandas()
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
-        return self._batches().__arrow_c_stream__(requested_schema)
+        return self._arrow_batches().__arrow_c_stream__(requested_schema)
 
 
 class Table(Tabular, Mapping[str, NDArray[Any]]):
@@ -137,6 +138,7 @@ class Table(Tabular, Mapping[str, NDArray[Any]]):
         return self
 
     def _load(self, names: Iterable[str]) -> None:
+        """Decode and keep those of the named columns that are not decoded yet."""
         dtypes, loaded = self.dtypes, self._arrays
         wanted = {name: dtypes[name] for name in names if name not in loaded}
         if "file" in wanted:
@@ -171,7 +173,7 @@ class Table(Tabular, Mapping[str, NDArray[Any]]):
         return self._series_and_runs[1]
 
     def rows_among(self, series: Mask) -> Mask:
-        """Tell which rows belong to some series, given as a mask of all those of the tape."""
+        """Tell which rows belong to the chosen series. The mask covers all the tape's series."""
         return self.series_runs.spread(series[self.series_indexes])
 
     @property
@@ -224,7 +226,7 @@ class Table(Tabular, Mapping[str, NDArray[Any]]):
 
     @property
     def record_numbers(self) -> Indexes:
-        """The records that give the rows, by which `of_records` finds them in another process."""
+        """The records that give the rows. `of_records` makes the same table again from them."""
         return self.row_records.records
 
     @classmethod
@@ -250,41 +252,41 @@ class Table(Tabular, Mapping[str, NDArray[Any]]):
         return Table(self.source, row_records, self.columns)
 
     def with_columns(self, names: Collection[str]) -> "Table":
-        """Give the same rows with these of their parameter columns, even ones left out here."""
+        """Make a table of the same rows with only the named parameters, from `all_columns`."""
         columns = {name: column for name, column in self.all_columns.items() if name in names}
         return Table(self.source, self.row_records, columns)
 
     @cached_property
     def all_columns(self) -> dict[str, Column]:
-        """The parameter columns that these rows have, even those left out here."""
+        """All the parameter columns that these rows have, even those that were not selected."""
         return columns_of(self.source, self.row_records) | self.columns
 
     def any_column(self, name: str) -> NDArray[Any]:
-        """Read one of `all_columns`."""
+        """Read a column of these rows, even one that was not selected for this table."""
         return self[name] if name in self else self.with_columns([name])[name]
 
     def rows_in(self, schema: Schema) -> Mask:
-        """Tell which rows have a layout."""
+        """Tell which rows have the given layout."""
         return self.record_runs.spread(
             self.row_records.schemas == self.source.schemas.index(schema)
         )
 
-    def around(self, start: int, stop: int) -> tuple["Table", slice]:
-        """Cut out the fewest records that hold a range of rows, and say where it is in them."""
+    def cut_around(self, start: int, stop: int) -> tuple["Table", slice]:
+        """Cut out the records that hold a range of rows. Give their table, and the range in it."""
         edges = self._record_edges
         first = int(np.searchsorted(edges, start, side="right")) - 1
         last = max(int(np.searchsorted(edges, stop)), first)
         table = Table(self.source, self.row_records.take(slice(first, last)), self.columns)
         return table, slice(start - int(edges[first]), stop - int(edges[first]))
 
-    def holding(self, rows: Indexes) -> "Table":
-        """Cut out the records that hold some scattered rows, whose numbers rise."""
+    def cut_holding(self, rows: Indexes) -> "Table":
+        """Cut out the records that hold some rows, as a table. The row numbers must rise."""
         records = np.searchsorted(self._record_edges, rows, side="right") - 1
         distinct = records[Runs.of_equal(records).starts]
         return Table(self.source, self.row_records.take(distinct), self.columns)
 
     def rows_of(self, cut: "Table") -> Indexes:
-        """Give the number here of each row of a table that was cut from this one."""
+        """Give, for each row of a table that was cut from this one, its row number in this one."""
         firsts = self._record_edges[
             np.searchsorted(self.row_records.records, cut.row_records.records)
         ]
@@ -296,9 +298,10 @@ class Table(Tabular, Mapping[str, NDArray[Any]]):
         return self.record_runs.edges
 
     def locate(self, column: Column, rows: Indexes) -> tuple[Indexes, Indexes]:
-        """Find the record and byte of a column's value in some rows, with no place twice.
+        """Give the records, and the offsets in them, that store a column's value in some rows.
 
-        The table has one layout. A constant counts only with the first record of its series.
+        The table must have one layout. No place is given twice, and a series constant is given only
+        for rows in the first record of its series.
         """
         owners = self.record_runs.owner_of(rows)
         records, everything = self.row_records.records[owners], self.source.row_records
@@ -323,11 +326,11 @@ class Table(Tabular, Mapping[str, NDArray[Any]]):
         for first, stop in pairwise(Runs.of_equal((self.record_runs.ends - 1) // rows).edges):
             yield Table(self.source, self.row_records.take(slice(first, stop)), self.columns)
 
-    def _tabulated(self) -> "Table":
+    def _as_table(self) -> "Table":
         return self
 
     def _repr_html_(self) -> str:
-        return str(view("html").table_html(self))
+        return str(load_view("html").table_html(self))
 
     def __eq__(self, other: object) -> bool:
         return (

@@ -11,7 +11,7 @@ from gf3tape.model.numbering import Ordinals
 from gf3tape.model.select import Names, select
 from gf3tape.model.series import DataFile, Lazy, Reel, Series
 from gf3tape.model.source import TapeSource
-from gf3tape.model.table import Table, Tabular, view
+from gf3tape.model.table import Table, Tabular, load_view
 from gf3tape.records.fields import Angle, Integer, When
 from gf3tape.records.headers import HEADER, TAPE_HEADER, TapeHeader
 from tapeimg.image import Source as Input
@@ -42,11 +42,11 @@ class Tape(Tabular):
     def findings(self) -> Findings:
         """All that is wrong or odd. While the tape is open, this first reads any unread values."""
         if not self._scanned and not self.closed:
-            self._scan()
+            self._read_unread_values()
             self._scanned = True
         return self.source.findings
 
-    def _scan(self) -> None:
+    def _read_unread_values(self) -> None:
         """Read every header field and value that is not yet read, for their findings."""
         source = self.source
         for layout, headers in (
@@ -79,11 +79,11 @@ class Tape(Tabular):
         """Give a table for each layout, over all its series: the quickest way to every value."""
         return self.table(files=files, series=series, parameters=parameters).layouts()
 
-    def _tabulated(self) -> Table:
+    def _as_table(self) -> Table:
         return self.table()
 
     def _repr_html_(self) -> str:
-        return str(view("html").tape_html(self))
+        return str(load_view("html").tape_html(self))
 
     @property
     def closed(self) -> bool:

@@ -44,14 +44,17 @@ class TimeParts(NamedTuple):
     day_of_year: Floats | None = None  # stands for month and day
 
     def finer_than(self, part: Part) -> "TimeParts":
+        """Keep only the parts that are finer than the given one."""
         values = {other: column for other, column in self.values.items() if other > part}
         return TimeParts(values, self.day_of_year if part == Part.YEAR else None)
 
     def down_to(self, part: Part) -> "TimeParts":
+        """Keep only the given part and those that are coarser."""
         values = {other: column for other, column in self.values.items() if other <= part}
         return TimeParts(values, self.day_of_year if part >= Part.DAY else None)
 
     def in_year(self, year: Any) -> "TimeParts":
+        """Give the same parts, with the year added or replaced."""
         return TimeParts({**self.values, Part.YEAR: year}, self.day_of_year)
 
     def compose(self) -> Times:
@@ -76,7 +79,11 @@ class TimeParts(NamedTuple):
         return times
 
     def _date(self) -> tuple[NDArray[np.int64], Any, Mask]:
-        """Give whole days since 1970, days more from fractions, and where the date exists."""
+        """Work out each date, as three arrays.
+
+        They are the whole days since 1970, the further days that fractions of a year, month or day
+        add, and a mask of the dates that exist.
+        """
         year, month = self.values[Part.YEAR], self.values.get(Part.MONTH, 1.0)
         day: Any = self.values.get(Part.DAY, 1.0)
         if self.day_of_year is not None:
@@ -112,7 +119,10 @@ class TimeParts(NamedTuple):
 
 @cache
 def _month_starts() -> NDArray[np.int64]:
-    """Days from 1970 to each month from `FIRST_YEAR` on. numpy's own casts are far slower."""
+    """Tabulate the first day of each month from `FIRST_YEAR` on, in days since 1970.
+
+    Looking them up is far faster than numpy's own casts.
+    """
     years = np.arange(FIRST_YEAR - 1970, LAST_YEAR + 3 - 1970).astype("M8[Y]")
     new_years = years.astype("M8[D]").astype(np.int64)
     common = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
@@ -130,7 +140,7 @@ def part_of(times: Times, part: Part) -> NDArray[np.int64]:
 
 
 def as_spans(microseconds: Floats) -> Spans:
-    """Round to whole microseconds. NaN is NaT, as is anything far longer than the calendar."""
+    """Turn microseconds into time spans. NaN gives NaT, as does a span far beyond the calendar."""
     finite = np.abs(microseconds) < 1e18
     whole = np.rint(np.where(finite, microseconds, 0)).astype(np.int64)
     return np.where(finite, whole.view("m8[us]"), np.timedelta64("NaT", "us"))
@@ -167,6 +177,7 @@ class HeaderTimes(NamedTuple):
 
     @classmethod
     def to_the_second(cls, start: Times, end: Times) -> Self:
+        """Make header times whose start and end have every part, from year to second."""
         parts = np.full(len(start), len(Part))
         return cls(start, parts, end, parts)
 
@@ -180,13 +191,16 @@ class HeaderTimes(NamedTuple):
 
 
 def parts_meant(times: Times, parts_given: Indexes) -> Indexes:
-    """Count the parts of each header time that say something. Zero seconds are often a filling."""
+    """Count the parts that each header time really gives. Zero seconds are often only padding."""
     is_filled = (parts_given == len(Part)) & (times.astype("M8[m]") == times)
     return np.asarray(parts_given - is_filled)
 
 
 def last_instant(times: Times, parts_given: Indexes) -> Times:
-    """Give the last microsecond of the year, day or second that each header time stands for."""
+    """Give the last microsecond of the period that each header time stands for.
+
+    A time with only three parts stands for a whole day, and one with five for a minute.
+    """
     last = times.copy()
     for part in Part:
         if (chosen := (parts_given == part + 1) & ~np.isnat(times)).any():

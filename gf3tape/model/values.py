@@ -32,7 +32,7 @@ def usable_powers(exponents: Floats) -> tuple[NDArray[np.int64], Mask]:
 
 
 class _LevelFields:
-    """The fields of one level in some records, each read when it is first asked for."""
+    """The fields of one `Level` in some records, each read when it is first asked for."""
 
     def __init__(
         self, source: TapeSource, schema: Schema, level: Level, records: Indexes, runs: Runs
@@ -45,10 +45,11 @@ class _LevelFields:
         self._blank_is_zero = source.blank_is_zero
 
     def read(self, column: Column) -> Numbers | Chars:
+        """Read a column's field in every row: as numbers, or as characters if it is text."""
         return self._repetitions.read(column.index, blank_is_zero=self._blank_is_zero)
 
     def _places(self, column: Column, rows: Indexes) -> tuple[Indexes, Indexes]:
-        """Find the record, and the first byte in its area, of a column's field in some rows."""
+        """Find a column's field in some rows: which of the records, and the offset in its area."""
         owners = self._runs.owner_of(rows)
         cycles = rows - self._runs.starts[owners]
         return owners, self._group.offsets[cycles, column.index]
@@ -60,6 +61,7 @@ class _LevelFields:
         return np.asarray(self._chars[owners[:, None], places])
 
     def findings(self, code: str, column: Column, rows: Indexes, what: str) -> FindingBatch:
+        """Make a finding for a column's field in each of some rows. `what` says what is wrong."""
         owners, starts = self._places(column, rows)
         chars, area_start, width = self._chars, self._start, column.parameter.width
 
@@ -83,25 +85,29 @@ class RecordDecoder:
 
     @cached_property
     def series(self) -> tuple[Indexes, Runs]:
-        """The series that have rows here, and those rows."""
+        """The indexes of the series that have rows here, and the run of rows of each."""
         return self.row_records.series_runs()
 
     def values(self, column: Column, out: NDArray[Any] | None = None) -> NDArray[Any]:
-        """Give actual values, one for each row. If they are put in `out`, that is returned."""
+        """Give a column's actual value in each row: scaled, and missing for the dummy.
+
+        The values may be put straight into `out`. If so, `out` itself is returned.
+        """
         key = column.level, column.index
         if key not in self._decoded:
             direct = out if column.level == Level.CYCLE else None
-            decode = self._text if column.is_text else self._actual
-            self._decoded[key] = self._on_rows(decode(column, direct), column.level)
+            decode = self._decode_text if column.is_text else self._decode_numbers
+            self._decoded[key] = self._repeat_on_rows(decode(column, direct), column.level)
         return self._decoded[key]
 
     def stored(self, column: Column) -> NDArray[Any]:
         """Give values as the tape holds them, one for each row."""
         item = self._fields(column.level).read(column)
         values = item.to_float() if isinstance(item, Numbers) else as_text(item)
-        return self._on_rows(values, column.level)
+        return self._repeat_on_rows(values, column.level)
 
     def _fields(self, level: Level) -> _LevelFields:
+        """Give the fields of one level in these records, cutting them out at first use."""
         if level not in self._levels:
             records = self.row_records.records
             if level == Level.SERIES:
@@ -113,7 +119,8 @@ class RecordDecoder:
             self._levels[level] = fields
         return self._levels[level]
 
-    def _on_rows(self, values: NDArray[Any], level: Level) -> NDArray[Any]:
+    def _repeat_on_rows(self, values: NDArray[Any], level: Level) -> NDArray[Any]:
+        """Repeat the values of each series or record on all its rows."""
         if level == Level.CYCLE:
             return values
         return np.repeat(
@@ -121,10 +128,12 @@ class RecordDecoder:
         )
 
     def _report(self, code: str, column: Column, which: Any, what: str) -> None:
+        """Keep a finding for each value of a column that the mask `which` marks."""
         if len(rows := np.flatnonzero(which)):
             self.findings.append(self._fields(column.level).findings(code, column, rows, what))
 
-    def _text(self, column: Column, out: NDArray[np.str_] | None = None) -> NDArray[np.str_]:
+    def _decode_text(self, column: Column, out: NDArray[np.str_] | None = None) -> NDArray[np.str_]:
+        """Decode a text column, and report any control characters."""
         chars = self._fields(column.level).read(column)
         assert not isinstance(chars, Numbers)
         if chars.min() < BLANK:
@@ -132,8 +141,8 @@ class RecordDecoder:
             self._report("text-garbled", column, (chars < BLANK).any(axis=1), what)
         return as_text(chars, out)
 
-    def _actual(self, column: Column, out: Floats | None = None) -> Floats:
-        """Decode numbers: scaled, with any exponent, and NaN for the dummy."""
+    def _decode_numbers(self, column: Column, out: Floats | None = None) -> Floats:
+        """Decode a numeric column: scaled, with any exponent, and NaN for the dummy."""
         parameter, numbers = column.parameter, self._fields(column.level).read(column)
         assert isinstance(numbers, Numbers)
         if numbers.status is not None:
@@ -158,13 +167,20 @@ class RecordDecoder:
         """Read the powers of ten in the EEEE before a column, and tell which are usable."""
         exponent = column.exponent
         assert exponent is not None
-        powers = as_numbers(self._text(exponent))[0] if exponent.is_text else self._actual(exponent)
+        powers = (
+            as_numbers(self._decode_text(exponent))[0]
+            if exponent.is_text
+            else self._decode_numbers(exponent)
+        )
         if exponent.level != column.level:
-            powers = self._on_rows(powers, exponent.level)
+            powers = self._repeat_on_rows(powers, exponent.level)
         return usable_powers(powers)
 
     def _drop_dummies(self, column: Column, numbers: Numbers, values: Floats) -> None:
-        """Make dummies missing, and report nines that would be the dummy but for the FORMAT."""
+        """Set the dummies in `values` to NaN.
+
+        Nines that miss the dummy only by the FORMAT's implied decimals are kept, and reported.
+        """
         dummy = column.parameter.dummy
         assert dummy is not None
         missing = numbers.has_whole_part(dummy)

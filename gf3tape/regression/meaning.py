@@ -206,7 +206,7 @@ class TapeMeaning:
 
     def dtypes(self, series: Indexes) -> dict[ColumnKey, np.dtype[Any]]:
         """Find for each column a type that holds its values in all of these series, which rise."""
-        span, _ = self._table.around(self.rows.starts[series[0]], self.rows.ends[series[-1]])
+        span, _ = self._table.cut_around(self.rows.starts[series[0]], self.rows.ends[series[-1]])
         dtypes: dict[ColumnKey, np.dtype[Any]] = {}
         for schema in span.of_series(series).schemas:
             for meaning, column in self._columns[id(schema)].items():
@@ -220,7 +220,7 @@ class TapeMeaning:
             key: np.full(len(rows), "" if dtype.kind == "U" else np.nan, dtype)
             for key, dtype in dtypes.items()
         }
-        for layout in self._table.holding(rows).layouts():
+        for layout in self._table.cut_holding(rows).layouts():
             for batch in layout.batches():
                 decoded = self._table.rows_of(batch)
                 places = np.searchsorted(rows, decoded)

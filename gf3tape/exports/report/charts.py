@@ -175,9 +175,9 @@ class Charts:
     def _keys(self, kind: str, schema: Schema) -> Iterator[PlotKey]:
         """Choose the plots of one layout."""
         group, along = BY_KIND[kind], "cycle" if kind == "other" else "time"
-        if axis := levels.frequency(schema):
+        if axis := levels.frequency_column(schema):
             group, along = SPECTRA, axis.name
-        elif kind == "profile" and (axis := levels.vertical(schema)):
+        elif kind == "profile" and (axis := levels.vertical_column(schema)):
             along = axis.name
         for column in sorted(schema.columns, key=lambda c: self._roles[c.name] == Role.LEVEL):
             seen, parameter = self._summary.ranges[column.name], column.parameter

@@ -6,6 +6,9 @@ Three rules need a whole series: `turns`, `intervals` and `elapsed`. A series ma
 memory, and any of its records may be read alone, so each rule has three steps. It surveys runs of
 rows, such as records. From the surveys of a series it gives each run an anchor. From its anchor
 alone, it then gives the times of a run.
+
+A *survey* is the few numbers that sum up a run. An *anchor* is all that a run needs to know of the
+rest of its series, such as the day of its first row. `dial` explains turns and positions.
 """
 
 from gf3tape.model.timing.rows import ClockRows, anchors

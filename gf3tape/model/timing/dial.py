@@ -1,4 +1,9 @@
-"""A time that lacks its day, year or century, as a dial that turns once in that period."""
+"""A time that lacks its day, year or century, seen as a dial that turns once in that period.
+
+A time of day is a reading on a dial that turns once a day, and to find a row's *turn* is to find
+its day. A *position* is a time in microseconds, on a line where all turns are equally long: the
+turn times the length of the period, plus the reading.
+"""
 
 from typing import NamedTuple, Self
 
@@ -26,7 +31,7 @@ REFERENCE = np.datetime64(str(REFERENCE_YEAR), "us")
 
 
 class Period(NamedTuple):
-    """What the dial takes to turn once."""
+    """The time in which a dial turns once: a minute, hour, day, year or century."""
 
     name: str
     length: int  # in microseconds, with any leap days
@@ -34,9 +39,9 @@ class Period(NamedTuple):
     years: int = 0
 
     def position(self, times: Times, *, by_date: bool) -> Ticks:
-        """Lay times out on a line on which every turn has the same length.
+        """Give the position of each time, on a line on which all turns are equally long.
 
-        If the dial shows month and day, a common year leaves out the 29th of February.
+        With `by_date`, the dial shows month and day, so a common year skips the 29th of February.
         """
         times = np.where(np.isnat(times), REFERENCE, times)
         if not self.years:
@@ -104,7 +109,11 @@ class Dial(NamedTuple):
         return cls(period, clock.finest, by_date="DAYS" not in clock.parts)
 
     def window(self, headers: HeaderTimes, at_start: Readings, at_end: Readings) -> Window:
-        """Put each header on the dial of the rows that are taken to be at its start and end."""
+        """Give the range of positions that each header's start, and its end, can stand for.
+
+        `at_start` and `at_end` are the rows that are taken to be at those times. Their zone and
+        elapsed time are allowed for.
+        """
         limits = []
         for times, given, row in (
             (headers.start, headers.start_parts, at_start),
@@ -118,7 +127,7 @@ class Dial(NamedTuple):
         return Window(*limits)
 
     def row_windows(self, headers: HeaderTimes, rows: Readings, runs: Runs) -> Window:
-        """Give a window for each row, from one header for each run of rows."""
+        """Give each row the window of its header. There is one header for each run of rows."""
         changes = np.zeros(runs.total, bool)
         changes[runs.starts[runs.sizes > 0]] = True
         changes[1:] |= (np.diff(rows.zone) != 0) | (np.diff(rows.elapsed) != 0)
@@ -128,6 +137,7 @@ class Dial(NamedTuple):
         return Window(*map(alike.spread, window))
 
     def position(self, times: Times) -> Ticks:
+        """Give the position of each time on this dial; see `Period.position`."""
         return self.period.position(times, by_date=self.by_date)
 
     def turns_within(self, window: Window, position: Ticks) -> tuple[Ticks, Ticks]:

@@ -12,7 +12,7 @@ _ROUNDING = np.timedelta64(1, "m")
 
 
 class ElapsedEvidence(NamedTuple):
-    """What each of some runs of rows shows."""
+    """For each run of rows, the signs of whether its elapsed time only repeats its time."""
 
     since_start: Mask  # in every row, elapsed time is the time since the series start
     large: Mask  # in some row, it is too large for that to be chance
@@ -27,12 +27,13 @@ class ElapsedAnchors(NamedTuple):
 
 
 def survey(values: ClockValues, alone: Times) -> ElapsedEvidence:
-    """Weigh each run of rows, given their times without the elapsed time."""
+    """Gather the evidence of each run of rows. `alone` has their times without elapsed time."""
     runs, headers, elapsed = values.runs, values.headers, as_spans(values.elapsed)
     start = runs.spread(headers.start.astype(values.clock.finest.dtype))
     end = runs.spread(last_instant(headers.end, headers.end_parts))
 
     def inside(times: Times) -> Mask:
+        """Tell which runs have all these times within their header's start and end."""
         return ~runs.reduce(np.logical_or, (times < start) | (times > end))
 
     since_start = (abs(alone - elapsed - start) <= _ROUNDING) | np.isnat(alone + elapsed)
@@ -45,7 +46,7 @@ def survey(values: ClockValues, alone: Times) -> ElapsedEvidence:
 
 
 def anchor(evidence: ElapsedEvidence, series: Runs) -> ElapsedAnchors:
-    """Decide for each whole series."""
+    """Decide, from all the runs of each series, whether its elapsed time only repeats its time."""
     always = ElapsedEvidence(*(series.reduce(np.logical_and, field) for field in evidence))
     restates = always.since_start & series.reduce(np.logical_or, evidence.large)
     leaves_header = always.inside_alone & ~always.inside_added

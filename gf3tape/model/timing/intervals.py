@@ -30,8 +30,8 @@ class IntervalAnchors(NamedTuple):
 
 
 def survey(values: ClockValues) -> IntervalSums:
-    """Sum up each run of rows."""
-    runs, steps = values.runs, _steps(values)
+    """Add up the intervals in each run of rows."""
+    runs, steps = values.runs, _row_intervals(values)
     total, stated = runs.reduce(np.add, steps), runs.reduce(np.logical_or, steps > 0)
     return IntervalSums(total, steps[runs.ends - 1], runs.sizes, stated)
 
@@ -39,7 +39,11 @@ def survey(values: ClockValues) -> IntervalSums:
 def anchor(
     sums: IntervalSums, series: Runs, headers: HeaderTimes, after_loss: Mask
 ) -> IntervalAnchors:
-    """Place the runs of each series whose last row is within one step of its header's end."""
+    """Give each run its time since the series start, by adding up the intervals before it.
+
+    That is unknown after lost records, or unless the series' last row is within one interval of its
+    header's end.
+    """
     step = sums.last[series.ends - 1]
     to_last_row = series.reduce(np.add, sums.total) - step
     to_end = (headers.end - headers.start) / np.timedelta64(1, "us")
@@ -51,22 +55,28 @@ def anchor(
 
 
 def times(values: ClockValues, anchors: IntervalAnchors) -> Timing:
-    """Step the time from the anchor of each run."""
+    """Give each row the time of its run's anchor, plus the intervals before it in the run."""
     runs = values.runs
     firsts = values.headers.start + as_spans(np.where(anchors.at_start, 0, anchors.since_start))
-    stepped = runs.spread(firsts) + as_spans(_sums_before(np.nan_to_num(_steps(values)), runs))
+    stepped = runs.spread(firsts) + as_spans(
+        _sums_before(np.nan_to_num(_row_intervals(values)), runs)
+    )
     unknown = np.isnat(stepped) & ~runs.spread(anchors.at_start)
     why = "steps of that interval from the series start do not lead to the header's end"
     return Timing(stepped, [Doubt("time-unknown", unknown, why)], by_order=True)
 
 
-def _steps(values: ClockValues) -> Floats:
+def _row_intervals(values: ClockValues) -> Floats:
+    """Give each row's interval in microseconds, or NaN if it is negative or far too long."""
     steps = np.rint(values.microseconds(values.clock.intervals, INTERVALS))
     return np.where((steps >= 0) & (steps < _LONGEST), steps, np.nan)
 
 
 def _sums_before(spans: Floats, runs: Runs) -> Floats:
-    """Add up the spans before each one in its run. Integers keep one run from blurring another."""
+    """Add up, for each span, the spans before it in its run.
+
+    The sums are in integers, so that a large run does not cost the next one its precision.
+    """
     whole = spans.astype(np.int64)
     before = np.cumsum(whole) - whole
     return np.asarray(before - runs.spread(before[runs.starts]), np.float64)

@@ -31,10 +31,10 @@ Anchored = Callable[[Clock], Any]
 def anchors(
     clock: Clock, survey: Survey, series: Indexes, headers: HeaderTimes, after_loss: Mask
 ) -> Any:
-    """Work out where each run of rows stands in time, given all the runs of some series.
+    """Give each run of rows its anchor, from a survey of all the runs of some series.
 
-    `series` says which of the `headers` each run has, and `after_loss` if records before it
-    are lost.
+    For each run, `series` says which of the `headers` it has, and `after_loss` whether records
+    before it are lost.
     """
     series_runs = Runs.of_equal(series[survey.runs])
     headers = headers.take(series[survey.runs[series_runs.starts]])
@@ -58,40 +58,51 @@ class ClockRows:
         self._values = ClockValues(clock, columns, runs, headers)
 
     def times(self, anchored: Anchored | None = None) -> Timing:
-        """Work out the times. Without `anchored`, each run of rows is a whole series."""
+        """Work out the time of each row, and which rows are in doubt.
+
+        `anchored` gives the anchors of the runs. Without it, each run is taken as a whole series.
+        """
         clock, values = self._clock, self._values
-        anchored = self._as_whole_series if anchored is None else anchored
+        anchored = self._anchor_as_whole_series if anchored is None else anchored
         if clock.elapsed_may_repeat:
-            alone, added = (self._by(way).times(anchored) for way in clock.elapsed_or_not)
+            alone, added = (
+                self._with_clock(way).times(anchored) for way in clock.without_and_with_elapsed
+            )
             return _either(values.runs.spread(anchored(clock).repeats), alone, added)
         with np.errstate(invalid="ignore", over="ignore"):
-            timing = _as_given(values, anchored)
-            if clock.without_constants and (outlasts := _outlast_constants(values)).any():
-                return _either(outlasts, self._by(clock.without_constants).times(anchored), timing)
+            timing = _times_by_clock(values, anchored)
+            if clock.without_constants and (goes_past := _goes_past_constant_date(values)).any():
+                return _either(
+                    goes_past, self._with_clock(clock.without_constants).times(anchored), timing
+                )
         return timing
 
     def survey(self, anchored: Anchored) -> Survey:
-        """Sum up each run of rows for `anchors`."""
+        """Sum up each run of rows in the few numbers from which `anchors` works."""
         clock, every_run = self._clock, np.arange(len(self._values.runs))
         with np.errstate(invalid="ignore", over="ignore"):
             if clock.intervals:
                 return Survey(every_run, intervals.survey(self._values))
             if clock.elapsed_may_repeat:
-                alone = self._by(clock.elapsed_or_not[0]).times(anchored)
+                alone = self._with_clock(clock.without_and_with_elapsed[0]).times(anchored)
                 return Survey(every_run, elapsed.survey(self._values, alone.times))
             return turns.survey(self._values)
 
-    def _as_whole_series(self, clock: Clock) -> Any:
-        count, survey = len(self._values.runs), self._by(clock).survey(self._as_whole_series)
+    def _anchor_as_whole_series(self, clock: Clock) -> Any:
+        """Give the anchors of these runs for a clock, taking each run as a whole series."""
+        count, survey = (
+            len(self._values.runs),
+            self._with_clock(clock).survey(self._anchor_as_whole_series),
+        )
         return anchors(clock, survey, np.arange(count), self._values.headers, np.zeros(count, bool))
 
-    def _by(self, clock: Clock) -> "ClockRows":
-        """Give the same rows, to be read by a part of their clock."""
+    def _with_clock(self, clock: Clock) -> "ClockRows":
+        """Give the same rows with another clock, which has some or all of this one's columns."""
         return ClockRows(clock, self._columns, self._values.runs, self._values.headers)
 
 
 def _either(choice: Mask, chosen: Timing, other: Timing) -> Timing:
-    """Take some rows from one timing, and the rest from another."""
+    """Take the times and doubts of `chosen` where `choice` is true, and elsewhere of `other`."""
     doubts = [
         Doubt(doubt.code, doubt.rows & rows, doubt.why)
         for timing, rows in ((chosen, choice), (other, ~choice))
@@ -101,14 +112,17 @@ def _either(choice: Mask, chosen: Timing, other: Timing) -> Timing:
     return Timing(times, [doubt for doubt in doubts if doubt.rows.any()], by_order=True)
 
 
-def _as_given(values: ClockValues, anchored: Anchored) -> Timing:
-    """Work out the times from all the columns of the clock."""
+def _times_by_clock(values: ClockValues, anchored: Anchored) -> Timing:
+    """Work out each row's time by the one rule that suits its clock, and add any elapsed time.
+
+    The time comes from the parts of a date, from intervals, or else from the series start.
+    """
     clock, runs = values.clock, values.runs
     if clock.unusable:
         unusable = Doubt("time-unknown", values.has_any(clock.unusable), clock.why_unusable)
         timing = Timing(np.full(runs.total, NAT), [unusable], by_order=False)
     elif clock.parts:
-        timing = _from_parts(values, anchored)
+        timing = _times_from_parts(values, anchored)
     elif clock.intervals:
         timing = intervals.times(values, anchored(clock))
     else:
@@ -128,14 +142,14 @@ def _as_given(values: ClockValues, anchored: Anchored) -> Timing:
     return Timing(times, [doubt for doubt in doubts if doubt.rows.any()], by_order)
 
 
-def _from_parts(values: ClockValues, anchored: Anchored) -> Timing:
-    """Make times of the parts of a date and time, with those that they lack from the header."""
+def _times_from_parts(values: ClockValues, anchored: Anchored) -> Timing:
+    """Put each row's date and time together in UTC. Parts that it lacks come from the header."""
     clock, parts = values.clock, values.parts
     given, doubts = _complete_rows(values)
     times: Times = parts.compose() if clock.lacking is None else np.full(len(given), NAT)
     by_order = clock.lacking is not None or bool(is_short_year(parts.values[Part.YEAR]).any())
     if by_order:
-        doubts += turns.place(values, anchored(clock), times)
+        doubts += turns.fill_times(values, anchored(clock), times)
     if clock.zone:
         times = times + as_spans(values.zone)
     if Part.SECOND in parts.values and (leap := parts.values[Part.SECOND] >= 60).any():
@@ -150,7 +164,10 @@ def _from_parts(values: ClockValues, anchored: Anchored) -> Timing:
 
 
 def _complete_rows(values: ClockValues) -> tuple[Mask, list[Doubt]]:
-    """Tell which rows have a value in each column of a clock, and report those that have some."""
+    """Tell which rows have every part of their time, and list doubts on incomplete rows.
+
+    A row is incomplete if it has only some of the parts, or local time with no zone.
+    """
     clock = values.clock
     columns = [*clock.parts.values(), *clock.elapsed.values()]
     given, doubts = values.has_all(columns), []
@@ -164,8 +181,11 @@ def _complete_rows(values: ClockValues) -> tuple[Mask, list[Doubt]]:
     return given, doubts
 
 
-def _outlast_constants(values: ClockValues) -> Mask:
-    """Tell which rows are in a series whose constants give only the date of its start."""
+def _goes_past_constant_date(values: ClockValues) -> Mask:
+    """Tell which rows are in a series that may go on past the date among its constants.
+
+    That date is then only the date of the series start, and does not date every row.
+    """
     clock, runs, headers = values.clock, values.runs, values.headers
     assert clock.without_constants and clock.without_constants.lacking is not None
     lacking = clock.without_constants.lacking
@@ -176,6 +196,8 @@ def _outlast_constants(values: ClockValues) -> Mask:
     )
     zone = as_spans(np.nan_to_num(values.zone[runs.starts]))
     begins_then = constants.agree_with(headers.start - zone) & (headers.start_parts > lacking)
-    of_start = any(c.level == Level.SERIES and c.method[1] == "S" for c in clock.parts.values())
-    ends_later = np.where(headers.has_end, ~constants.agree_with(headers.end - zone), of_start)
+    is_start_date = any(
+        c.level == Level.SERIES and c.method[1] == "S" for c in clock.parts.values()
+    )
+    ends_later = np.where(headers.has_end, ~constants.agree_with(headers.end - zone), is_start_date)
     return runs.spread(begins_then & ends_later)

@@ -32,9 +32,9 @@ _ASSUMPTIONS = {
 
 
 def survey(values: ClockValues) -> Survey:
-    """Sum up as a stretch each run that has rows on the dial."""
+    """Sum up each run of rows as a stretch. A run with no readable time is left out."""
     dial = Dial.of(values.clock)
-    _, readings, runs = _read(dial, values)
+    _, readings, runs = _dial_readings(dial, values)
     window = dial.row_windows(values.headers, readings, runs)
     first, last = dial.turns_within(window, readings.position)
     filled = np.flatnonzero(runs.sizes)
@@ -45,7 +45,7 @@ def survey(values: ClockValues) -> Survey:
 def anchor(
     clock: Clock, survey: Survey, series: Runs, headers: HeaderTimes, after_loss: Mask
 ) -> Anchors:
-    """Give an anchor to every run. Those that the survey left out get one that nothing uses."""
+    """Give each run the turn of its first row. A run that was not surveyed gets unused zeros."""
     anchors = np.zeros((len(Anchors._fields), len(after_loss)), np.int64)
     if len(survey.runs):
         lost = after_loss[survey.runs]
@@ -53,10 +53,13 @@ def anchor(
     return Anchors(*anchors)
 
 
-def place(values: ClockValues, anchors: Anchors, times: Times) -> list[Doubt]:
-    """Put into `times` the local time of each row that is on the dial, and say what is in doubt."""
+def fill_times(values: ClockValues, anchors: Anchors, times: Times) -> list[Doubt]:
+    """Write into `times` the local time of each row that lacks its day, year or century.
+
+    The result is the doubts about those times.
+    """
     dial, headers = Dial.of(values.clock), values.headers
-    rows, readings, runs = _read(dial, values)
+    rows, readings, runs = _dial_readings(dial, values)
     filled = runs.sizes > 0
     of_filled = Anchors(*(field[filled] for field in anchors))
     turns = wraps.row_turns(dial, readings, Runs(runs.sizes[filled]), of_filled)
@@ -67,10 +70,12 @@ def place(values: ClockValues, anchors: Anchors, times: Times) -> list[Doubt]:
     verdict = runs.spread(anchors.verdict)
     undecided = verdict == Verdict.UNDECIDED
     turns = np.where(undecided, first, turns)
-    times[rows] = _on_turns(dial, values, rows, readings, turns)
+    times[rows] = _times_on_turns(dial, values, rows, readings, turns)
 
     no_start = runs.spread(np.isnat(headers.start) | (headers.start_parts <= dial.period.part))
-    unsettled = ~no_start & ((undecided & ~only_one) | _conflicts(dial, values.parts, times)[rows])
+    unsettled = ~no_start & (
+        (undecided & ~only_one) | _contradicts_coarser_parts(dial, values.parts, times)[rows]
+    )
     times[rows[no_start | unsettled]] = NAT
     known = ~np.isnat(times[rows])
     assumed = {
@@ -89,20 +94,21 @@ def place(values: ClockValues, anchors: Anchors, times: Times) -> list[Doubt]:
         ),
     ]
     return [
-        Doubt(code, _marked(rows[which], len(times)), why.format(dial.period.name))
+        Doubt(code, _as_mask(rows[which], len(times)), why.format(dial.period.name))
         for code, which, why in doubts
         if which.any()
     ]
 
 
-def _marked(rows: Indexes, total: int) -> Mask:
+def _as_mask(rows: Indexes, total: int) -> Mask:
+    """Turn row numbers into a mask of `total` rows."""
     mask = np.zeros(total, bool)
     mask[rows] = True
     return mask
 
 
-def _read(dial: Dial, values: ClockValues) -> tuple[Indexes, Readings, Runs]:
-    """Find the rows that can be read on the dial, their readings, and how many each run has."""
+def _dial_readings(dial: Dial, values: ClockValues) -> tuple[Indexes, Readings, Runs]:
+    """Give the rows that have a valid reading on the dial, their readings, and their runs."""
     year = np.full(values.runs.total, float(REFERENCE_YEAR))
     if dial.period == CENTURY:
         given = values.parts.values[Part.YEAR]
@@ -118,10 +124,10 @@ def _read(dial: Dial, values: ClockValues) -> tuple[Indexes, Readings, Runs]:
     return rows, readings, Runs(values.runs.reduce(np.add, readable, dtype=np.intp))
 
 
-def _on_turns(
+def _times_on_turns(
     dial: Dial, values: ClockValues, rows: Indexes, readings: Readings, turns: Ticks
 ) -> Times:
-    """Give the local time of some rows, once their turns are known."""
+    """Give the local time of some rows, from their readings and the turn that each is on."""
     period = dial.period
     if not period.years:
         times: Times = (turns * period.length + readings.shown).view("M8[us]")
@@ -133,8 +139,11 @@ def _on_turns(
     return values.parts.in_year(year).compose()[rows]
 
 
-def _conflicts(dial: Dial, parts: TimeParts, times: Times) -> Mask:
-    """Tell which rows give a coarser part than the one that they lack, and their time has not."""
+def _contradicts_coarser_parts(dial: Dial, parts: TimeParts, times: Times) -> Mask:
+    """Tell which `times` contradict a part that their row gives above the part that it lacks.
+
+    For example, a row has a month but no day, and the day that was found is in another month.
+    """
     coarser = parts.down_to(dial.period.part)
     if dial.period.years or not (coarser.values or coarser.day_of_year is not None):
         return np.zeros(len(times), bool)

@@ -31,18 +31,21 @@ class ClockValues:
             self.not_digits |= unread
 
     def has_any(self, columns: Iterable[Column]) -> Mask:
+        """Tell which rows have a value in at least one of the columns."""
         return np.asarray(np.any([~np.isnan(self._numbers[c]) for c in columns], axis=0))
 
     def has_all(self, columns: Iterable[Column]) -> Mask:
+        """Tell which rows have a value in every one of the columns."""
         return np.asarray(np.all([~np.isnan(self._numbers[c]) for c in columns], axis=0))
 
     def microseconds(self, columns: Named, units: Mapping[str, int]) -> Floats:
-        """Add up columns of hours, minutes and seconds."""
+        """Add up columns of hours, minutes and seconds, as microseconds for each row."""
         terms = (self._numbers[column] * units[name] for name, column in columns.items())
         return np.asarray(sum(terms, np.zeros(self.runs.total)))
 
     @cached_property
     def parts(self) -> TimeParts:
+        """The parts of each row's date and time."""
         return self.clock.unpack(self._numbers)
 
     @cached_property
@@ -68,7 +71,7 @@ class Timing(NamedTuple):
 
     @property
     def unsure(self) -> Mask:
-        """The rows that give a time, but whose time is missing or is not borne out."""
+        """A mask of the rows whose time is assumed, impossible, unknown or before the start."""
         rows = np.zeros(len(self.times), bool)
         for doubt in self.doubts:
             if doubt.code not in _REMARKS:

@@ -26,7 +26,7 @@ class Order(IntEnum):
     HALF_BACK = 3  # only a step back of more than half a turn is a wrap
 
     def wraps(self, steps: Ticks, length: int) -> Ticks:
-        """Count the turns that each step passes."""
+        """Count the turns that each step adds, such as 1 for passing midnight forward."""
         if self == Order.FORWARD:
             return -(steps // length)
         if self == Order.BACKWARD:
@@ -59,10 +59,11 @@ class Verdict(IntEnum):
 
 
 class Stretches(NamedTuple):
-    """What must be known of some runs of rows, none of them empty, to join them into series.
+    """Summaries of some runs of rows, with all that is needed to join the runs into series.
 
-    `wraps`, `low` and `high` have a column for each `Order`. They are the turns from the first
-    row to the last, and the least and greatest position if the first row is on turn 0.
+    No run is empty. `wraps`, `low` and `high` have a column for each `Order`. They are the turns
+    from the first row to the last, and the least and greatest position if the first row is on turn
+    0.
     """
 
     first: Readings
@@ -74,25 +75,26 @@ class Stretches(NamedTuple):
 
     @classmethod
     def of_rows(cls, rows: Readings, outside: Mask) -> Self:
+        """Make a stretch of each single row. `outside` marks those that no turn fits."""
         shape = len(outside), len(Order)
         positions = np.broadcast_to(rows.position[:, None], shape)
         wraps = np.broadcast_to(np.int64(0), shape)
         return cls(rows, rows, wraps, positions, positions, outside * np.uint8(Seen.OUTSIDE))
 
     def _steps(self, runs: Runs) -> Ticks:
-        """The step to each stretch from the one before it in its run, or 0."""
+        """Give the step in position to each stretch from the one before; 0 at a run's start."""
         steps = self.first.position - np.roll(self.last.position, 1)
         steps[runs.starts] = 0
         return steps
 
     def turns(self, runs: Runs, order: Order, length: int) -> Ticks:
-        """Count the turns from the first row of each run to the first row of each stretch."""
+        """Count the turns to each stretch's first row from the start of its run of stretches."""
         within = self.wraps[:, order]
         turns = np.cumsum(order.wraps(self._steps(runs), length) + within) - within
         return np.asarray(turns - runs.spread(turns[runs.starts]))
 
     def joined(self, runs: Runs, length: int) -> "Stretches":
-        """Make one stretch of each run of them."""
+        """Join each run of stretches into one stretch. `length` is that of a turn."""
         wraps, low, high = np.empty((3, len(runs), len(Order)), np.int64)
         lasts = runs.ends - 1
         for order in Order:
@@ -101,16 +103,17 @@ class Stretches(NamedTuple):
             wraps[:, order] = turns[lasts] + self.wraps[lasts, order]
             low[:, order] = runs.reduce(np.minimum, self.low[:, order] + shift)
             high[:, order] = runs.reduce(np.maximum, self.high[:, order] + shift)
-        seen = runs.reduce(np.bitwise_or, self.seen | _kinds(self._steps(runs), length))
+        seen = runs.reduce(np.bitwise_or, self.seen | _step_flags(self._steps(runs), length))
         return Stretches(
             self.first.take(runs.starts), self.last.take(lasts), wraps, low, high, seen
         )
 
     def have(self, kinds: Seen) -> Mask:
+        """Tell which stretches have at least one of these `Seen` flags."""
         return np.asarray(self.seen & int(kinds) != 0)
 
 
-def _kinds(steps: Ticks, length: int) -> NDArray[np.uint8]:
+def _step_flags(steps: Ticks, length: int) -> NDArray[np.uint8]:
     """Give the `Seen` flags of each step."""
     size = np.abs(steps)
     long = size > length // 2
@@ -131,10 +134,13 @@ class Anchors(NamedTuple):
 def anchor(
     dial: Dial, stretches: Stretches, series: Runs, headers: HeaderTimes, after_loss: Mask
 ) -> Anchors:
-    """Place the stretches of whole series. `after_loss` marks those that follow lost records."""
+    """Choose the order of each whole series, and from it the turn of each of its stretches.
+
+    `after_loss` marks the stretches that follow lost records.
+    """
     length = dial.period.length
     whole = stretches.joined(series, length)
-    fitted, unbounded = _fit(dial, whole, headers), _from_start(dial, whole, headers)
+    fitted, unbounded = _best_fit(dial, whole, headers), _anchor_by_start(dial, whole, headers)
 
     has_end = headers.has_end
     overruns = fitted.overruns & ~whole.have(Seen.JUMP)
@@ -154,23 +160,25 @@ def anchor(
 
 
 class _Fit(NamedTuple):
-    anchors: Anchors  # for each series
-    overruns: Mask  # no order fits, and more than the order speaks against the header
+    """The best fit of each series between its header's start and end."""
+
+    anchors: Anchors
+    overruns: Mask  # no order fits, and a row is outside the header or that spans a turn or more
 
 
 class _Trial(NamedTuple):
-    """Each series in one order, as early as its header allows."""
+    """How well each series fits its header, if read in one order and put as early as it can be."""
 
-    turn: Ticks
-    fits: Mask
+    turn: Ticks  # of its first row
+    fits: Mask  # all its rows are within the header's start and end
     ends_met: Indexes  # how many of its header's start and end are times that it has
-    usual: Mask
+    usual: Mask  # false if it is read backward although some step goes forward
     spare: Mask  # it would fit a turn later too
-    span: Ticks
+    span: Ticks  # from its earliest row to its latest
     settled: Mask  # it begins near the start, and nothing says that it lasts until the end
 
 
-def _fit(dial: Dial, whole: Stretches, headers: HeaderTimes) -> _Fit:
+def _best_fit(dial: Dial, whole: Stretches, headers: HeaderTimes) -> _Fit:
     """Choose for each series the order that best fits between its header's start and end."""
     orders = Order.FORWARD, Order.BACKWARD, Order.NEAREST
     by_order = [_try_order(dial, whole, headers, order) for order in orders]
@@ -215,12 +223,12 @@ def _try_order(dial: Dial, whole: Stretches, headers: HeaderTimes, order: Order)
     return _Trial(turn, fits, ends_met, usual, turn < last_turn, high - low, settled)
 
 
-def _from_start(dial: Dial, whole: Stretches, headers: HeaderTimes) -> Anchors:
-    """Place each series by its header's start alone."""
+def _anchor_by_start(dial: Dial, whole: Stretches, headers: HeaderTimes) -> Anchors:
+    """Give each series its order and first turn from its header's start, ignoring the end."""
     length = dial.period.length
 
-    def place(row: Readings) -> tuple[Ticks, Mask]:
-        """Give the turn of a row that comes next after the start, and whether it is at it."""
+    def turn_after_start(row: Readings) -> tuple[Ticks, Mask]:
+        """Give a row's turn if it is the first after the start, and whether it is at the start."""
         window = dial.window(headers, row, row)
         earliest = dial.turns_within(window, row.position)[0]
         at_start = row.position + earliest * length <= window.start_high
@@ -228,11 +236,14 @@ def _from_start(dial: Dial, whole: Stretches, headers: HeaderTimes) -> Anchors:
         following = turn + Order.HALF_BACK.wraps(row.shown - start, length)
         return np.where(at_start, earliest, following), at_start
 
-    (first_turn, first_at_start), (last_turn, last_at_start) = place(whole.first), place(whole.last)
+    (first_turn, first_at_start), (last_turn, last_at_start) = (
+        turn_after_start(whole.first),
+        turn_after_start(whole.last),
+    )
     only_back = ~whole.have(Seen.SHORT_FORWARD | Seen.LONG_BACK)
     ends_at_start = last_at_start & ~first_at_start & (headers.start_parts > dial.period.part + 1)
     upcast = only_back & (whole.have(Seen.SHORT_BACK) | ends_at_start)
-    # One that would leave the start backward may as well be a long step forward.
+    # A series that would go backward from its start may as well make a long step forward.
     upcast &= (
         ~first_at_start | last_at_start | (whole.low[:, Order.HALF_BACK] < whole.first.position)
     )
