@@ -31,7 +31,10 @@ def require(extra: str, module: str) -> Any:
 
 
 def _install_command(extra: str) -> str:
-    """For this very Python. It names the packages, because no index has gf3tape itself."""
+    """Give the shell command that installs an extra's packages for the running Python.
+
+    It names the packages one by one, because no package index has gf3tape itself.
+    """
     python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
     tool = f"{python} -m pip install" if find_spec("pip") else f"uv pip install --python {python}"
     return " ".join([tool, *(f'"{package}"' for package in EXTRAS[extra])])

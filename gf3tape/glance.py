@@ -1,4 +1,4 @@
-"""A quick, loose look at some bytes, which spares most foreign files any further work.
+"""A quick test of whether a file may hold our data, from its first bytes. It errs towards yes.
 
 It needs no other part of the package, because xarray asks it about every file that it opens.
 """
@@ -17,33 +17,37 @@ _BUNDLE = re.compile(
 _COMPRESSED_HET = re.compile(rb"(?s)..\0\0([\x81\x82\xa1\xa2]\0|[\x80\xa0]\x80)")
 _OPENS_WITH_TEST = re.compile(rb"(?s).{0,24}?([^\xff @])\1{79}")  # in any code
 # Numbered lines of GF3, a station line of TU-Black Sea, and the second half of an IEH record.
-_TELLING_LINES = re.compile(rb"(?s)001.{0,12}([0-8]).{76}002.{0,12}\1|9999\s+\d{4}\s|Z\*.{62}[1-9]")
+_TYPICAL_LINES = re.compile(rb"(?s)001.{0,12}([0-8]).{76}002.{0,12}\1|9999\s+\d{4}\s|Z\*.{62}[1-9]")
 _NO_HIGH_BIT = bytes(range(128)) * 2
 _FROM_EBCDIC = bytes(range(256)).decode("cp037").encode("latin-1")
 
 
 def may_be_bundle(head: bytes) -> bool:
-    """Whether a file that starts so may hold other files."""
+    """Whether a file whose first bytes are `head` may be a bundle or a compressed file."""
     return bool(_BUNDLE.match(head))
 
 
 def may_be_data(head: bytes) -> bool:
-    """Whether a file that starts so may be a GF3 tape or a legacy file, in any form."""
+    """Whether a file whose first bytes are `head` may be a GF3 tape or a legacy file.
+
+    The bytes may be in ASCII or EBCDIC, with or without parity bits, and swapped in pairs.
+    """
     text = head.replace(b"\0", b"")
     if _COMPRESSED_HET.match(head) or _OPENS_WITH_TEST.match(text):
         return True
     swapped = np.frombuffer(head, np.uint16, len(head) // 2).byteswap().tobytes()
     return any(
-        _shows_data(stored.translate(code))
+        _looks_like_data(stored.translate(code))
         for stored in (text, swapped.replace(b"\0", b""))
         for code in (_NO_HIGH_BIT, _FROM_EBCDIC)
     )
 
 
-def _shows_data(text: bytes) -> bool:
-    """Whether a text has a test record or a telling line, or is mostly numbers in columns."""
-    is_numbers = len(text.translate(None, b"0123456789 .+-\r\n")) * 2 < len(text)
-    has_numbers = len(text.translate(None, b"0123456789")) < len(text) * 0.95
-    is_numbers &= not 0 < text.count(b"\n") <= sum(map(text.count, b",;"))  # as a table has them
+def _looks_like_data(text: bytes) -> bool:
+    """Whether a text has a test record or a typical line, or is mostly numbers in columns."""
+    is_mostly_numbers = len(text.translate(None, b"0123456789 .+-\r\n")) * 2 < len(text)
+    has_digits = len(text.translate(None, b"0123456789")) < len(text) * 0.95
+    is_delimited = 0 < text.count(b"\n") <= sum(map(text.count, b",;"))  # such as CSV
+    is_in_columns = is_mostly_numbers and has_digits and not is_delimited
     has_test = b"A" * 80 in text or text.count(b"A") * 2 > len(text)
-    return (is_numbers and has_numbers) or has_test or bool(_TELLING_LINES.search(text))
+    return is_in_columns or has_test or bool(_TYPICAL_LINES.search(text))

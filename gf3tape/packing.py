@@ -39,21 +39,21 @@ def pack(
     """Write tables and legacy files as one tape, in the order given.
 
     Args:
-        format: That of every input, in place of finding each one's from its content.
+        format: The format of all the inputs. By default each one's is found from its content.
         meta: A metadata file, or a mapping with the same keys.
         skip_bad: Leave out the malformed stations of a legacy file, and list them.
         options: encoding, delimiter, decimal, date_order, century, time_zone, pad_rows and
             heading_line for the inputs, and those of `Writer` for the tape.
     """
     sources = as_list(inputs)
-    read = Inputs([*sources, meta])
+    protected = Inputs([*sources, meta])
     if isinstance(output, str | os.PathLike):  # before the work of reading
-        check_output(output, force=options.get("force", False), inputs=read)
-    how = _take_spelling(options)
-    unwrapped, findings = unwrap_sources(sources, format, how.encoding, skip_bad=skip_bad)
-    found = gather(unwrapped, format, meta, skip_bad, how)
+        check_output(output, force=options.get("force", False), inputs=protected)
+    spelling = _take_spelling(options)
+    unwrapped, findings = unwrap_sources(sources, format, spelling.encoding, skip_bad=skip_bad)
+    found = gather(unwrapped, format, meta, skip_bad, spelling)
     found.findings.extend(findings)
-    return found.write(output, inputs=read, **options)
+    return found.write(output, inputs=protected, **options)
 
 
 def write(
@@ -61,15 +61,15 @@ def write(
 ) -> Written:
     """Write a DataFrame, an Arrow table, an xarray Dataset, a `Table` or a mapping of arrays.
 
-    Its headings, `meta` and the options are as for `pack`.
+    The table's headings, `meta` and the options are as for `pack`.
     """
-    read = Inputs([meta, table.source.inputs if isinstance(table, Table) else None])
+    protected = Inputs([meta, table.source.inputs if isinstance(table, Table) else None])
     found, metadata = Sources(), load_meta(meta)
     spelling = _take_spelling(options)
     for sheet in from_dataset(table, found.findings) if is_xarray(table) else [from_memory(table)]:
         found.add_table(sheet, metadata, spelling)
     found.describe(metadata)
-    return found.write(output, inputs=read, **options)
+    return found.write(output, inputs=protected, **options)
 
 
 def read_sources(inputs: Source | Sequence[Source], **options: Any) -> Tape:
@@ -115,7 +115,10 @@ def unpack(
 
 
 def starter(source: Source, *, format: str | None = None, **spelling: Any) -> str:
-    """Write a metadata file to start from, for a table or a legacy file, or like a tape."""
+    """Give the text of a metadata file for the user to edit.
+
+    It is made to suit `source`: a table or a legacy file to be packed, or a tape to be imitated.
+    """
     how = Spelling(**spelling)
     content = source if isinstance(source, str | os.PathLike) else load(source).tobytes()
     try:
@@ -130,6 +133,9 @@ def starter(source: Source, *, format: str | None = None, **spelling: Any) -> st
 
 
 def _take_spelling(options: dict[str, Any]) -> Spelling:
-    """Take out the options that are about the inputs, and leave those for the writer."""
+    """Remove from `options` those that say how the inputs are written, and return them.
+
+    The options that remain are for the writer.
+    """
     names = [field.name for field in fields(Spelling) if field.name in options]
     return Spelling(**{name: options.pop(name) for name in names})

@@ -24,7 +24,7 @@ def search(query: str) -> list[Match]:
     """
     code, wanted = query.strip().upper(), set(_words(query))
     ranked = []
-    for line, more in _lines():
+    for line, more in _all_lines():
         words = _words(line.meaning)
         tests = (
             bool(code) and line.code == code,
@@ -37,7 +37,7 @@ def search(query: str) -> list[Match]:
     return [line for _, line in sorted(ranked, key=lambda pair: pair[0])]
 
 
-def _lines() -> Iterator[tuple[Match, str]]:
+def _all_lines() -> Iterator[tuple[Match, str]]:
     """Give every line of every table, with any more text by which it may be found."""
     for name in titles():
         for code, meaning in table(name).items():
@@ -47,9 +47,11 @@ def _lines() -> Iterator[tuple[Match, str]]:
 
 
 def _all_begin_words(wanted: set[str], words: list[str]) -> bool:
+    """Whether there are `wanted` words, and each is the start of one of `words`."""
     return bool(wanted) and all(any(word.startswith(start) for word in words) for start in wanted)
 
 
 def _words(text: str) -> list[str]:
+    """Split a text into words, in lower case and without accents or punctuation."""
     letters = unicodedata.normalize("NFKD", text.casefold())
     return re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c)))

@@ -31,7 +31,7 @@ def look_up(query: str) -> Answer:
 
 
 def _bare_identifier(text: str) -> CodeInfo | None:
-    """Describe the usual code of a known identifier, such as TEMP."""
+    """Describe the usual code of an identifier such as TEMP, or give None if `text` is not one."""
     info = describe(usual_code(text))
     return info if info.known and info.identifier == text else None
 

@@ -12,7 +12,7 @@ SOURCE_FLAG = OWN_FLAGS  # a flag as the source wrote it, beside the standard on
 
 @dataclass(frozen=True)
 class PackedCodes:
-    """One format's table of packed.toml, which explains the fields."""
+    """What the codes of one legacy format mean. The top of packed.toml explains each field."""
 
     title: str = ""
     bookkeeping: frozenset[str] = frozenset()

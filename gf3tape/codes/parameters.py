@@ -62,8 +62,8 @@ def describe(code: str) -> CodeInfo:
     # A user's own method may share its letters with a standard one.
     standard_method = method if has_standard_method(code) or method == "XX" else ""
     sphere_name = table("spheres").get(sphere)
-    standard_name = _choose(standard.standard_name, standard_method, sphere)
-    values = _choose(standard.values, standard_method, sphere)
+    standard_name = _choose_from_cell(standard.standard_name, standard_method, sphere)
+    values = _choose_from_cell(standard.values, standard_method, sphere)
     has_letters = all("A" <= letter <= "Z" for letter in identifier + method)
     return CodeInfo(
         code=code,
@@ -115,18 +115,25 @@ def methods(identifier: str) -> dict[str, str]:
 
 
 def usual_code(identifier: str) -> str:
-    """Give the plainest code of a standard PPPP: TEMP7XXD, or FFFF7AAN if MM picks a table."""
+    """Give the usual whole code for a standard identifier, such as TEMP7XXD for TEMP.
+
+    Where the method letters choose a table of values, the first table is taken: FFFF7AAN.
+    """
     entry = _entry(identifier)
     method = entry.values[:2] if "=" in entry.values else "XX"
     return f"{identifier}7{method}{entry.spheres[:1]}"
 
 
 def _entry(identifier: str) -> Entry:
+    """Look up an identifier (PPPP) in the parameter table. An unknown one has an empty entry."""
     return entries().get(_OTHER_SPELLINGS.get(identifier, identifier), _NO_ENTRY)
 
 
-def _choose(cell: str, method: str, sphere: str) -> str | None:
-    """Read a cell that is "name", or depends on the method or sphere: "XX,DX=name A=other"."""
+def _choose_from_cell(cell: str, method: str, sphere: str) -> str | None:
+    """Choose the name that a cell of the parameter table gives for a method and a sphere.
+
+    A cell is one name, or names with conditions: "XX,DX=name A=other". None if no condition holds.
+    """
     for choice in cell.split():
         conditions, _, name = choice.rpartition("=")
         if not conditions or {method, sphere} & set(conditions.split(",")):
@@ -135,11 +142,15 @@ def _choose(cell: str, method: str, sphere: str) -> str | None:
 
 
 def _in_its_sphere(entry: Entry, sphere: str) -> bool:
-    """Tell whether a CF name still holds: TEMP in the sediment is no sea_water_temperature."""
+    """Tell whether a parameter's CF name holds in a sphere.
+
+    For example, TEMP in the sediment is not sea_water_temperature.
+    """
     return entry.spheres == "N" or sphere in {*entry.spheres, "N", "X"}
 
 
 def _method_name(listed: Mapping[str, str], method: str) -> str | None:
+    """Give the meaning of two method letters, which may be listed together or one by one."""
     if method == "XX":
         return "unspecified"
     if not method.isalpha():

@@ -51,6 +51,7 @@ def entries() -> Mapping[str, Entry]:
 
 
 def _all_tables() -> Iterator[tuple[str, CodeTable]]:
+    """Give each table with its name. A data file is read only when the search reaches it."""
     yield "parameters", _parameter_names()
     for file in _FILES:
         yield from _tables_in(file).items()
@@ -64,6 +65,7 @@ def _parameter_names() -> CodeTable:
 
 @cache
 def _tables_in(file: str) -> dict[str, CodeTable]:
+    """Read the tables of one data file, by name. A line "[name]<tab>title" opens each."""
     tables = {}
     meanings: dict[str, str] = {}
     for code, text in _rows(file):
@@ -76,5 +78,6 @@ def _tables_in(file: str) -> dict[str, CodeTable]:
 
 
 def _rows(file: str) -> list[list[str]]:
+    """Read a data file as rows of tab-separated cells, without comments and blank lines."""
     text = (Path(__file__).parent / "data" / f"{file}.tsv").read_text(encoding="utf-8")
     return [line.split("\t") for line in text.splitlines() if line and not line.startswith("#")]

@@ -1,4 +1,4 @@
-"""Units as people spell them, and how they stand to those of a standard parameter."""
+"""Units as people spell them, and their conversion to the units of a standard parameter."""
 
 import re
 import unicodedata
@@ -152,12 +152,12 @@ def safe_in_capitals(units: str) -> str:
 
 
 def conversion(code: str, units: str) -> Conversion | None:
-    """Find what turns `units` into those of a standard code, if anything does so exactly."""
+    """Give the exact conversion from `units` to a standard code's units, if we know of one."""
     return _conversions(describe(code)).get(plain_units(units))
 
 
 def measures(code: str, units: str) -> bool:
-    """Whether we know `units` as those of a standard code's quantity, exactly converted or not."""
+    """Whether `units` are known units of a standard code's quantity, even if not convertible."""
     return plain_units(units) in _conversions(describe(code))
 
 
@@ -176,7 +176,7 @@ def disputed_units(code: str, label: str) -> str | None:
         )
         if negative and not positive:
             return label[negative.start() : negative.end()]
-    mentions = list(_mentions(label, _conversions(info))) if info.units else []
+    mentions = list(_units_in_label(label, _conversions(info))) if info.units else []
     if not mentions or any(found == _SAME for _, found in mentions):
         return None
     return mentions[0][0]
@@ -198,10 +198,13 @@ def _conversions(info: CodeInfo) -> dict[str, Conversion | None]:
     return known | {plain_units(units or ""): _SAME for units in (info.units, info.udunits)}
 
 
-def _mentions(
+def _units_in_label(
     label: str, known: dict[str, Conversion | None]
 ) -> Iterator[tuple[str, Conversion | None]]:
-    """Find the known units in a label, as it words them, and their conversions."""
+    """Find the `known` units in a label. Give each as the label spells it, with its conversion.
+
+    The longest phrase that is a unit is taken at each word.
+    """
     for piece in re.finditer(r"[^()\[\]]+", label):
         text, words = piece[0], list(_WORD.finditer(piece[0]))
         fills_brackets = label[: piece.start()].endswith(("(", "["))
@@ -227,7 +230,8 @@ def _mentions(
 def plain_units(units: str) -> str:
     """Give one spelling for m s-1, m/s and METRES PER SEC, or for µmol/L and umol/l.
 
-    Case is dropped, as on a tape. No sensor gives the mPa or Mm that it would tell from MPa or mm.
+    Case is dropped, as on a tape. That confuses mPa with MPa and Mm with mm, but no sensor gives
+    mPa or Mm.
     """
     text = unicodedata.normalize("NFKC", units.replace("º", "°")).strip().casefold()
     text = text.replace("°", "deg ").replace("\u03bc", "u").replace("\u2212", "-")

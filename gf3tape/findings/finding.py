@@ -34,13 +34,13 @@ class Finding:
 
     @classmethod
     def of(cls, code: str, message: str, **place: Any) -> "Finding":
-        """A finding with the severity, action and clause that the catalogue gives its code."""
+        """Make a finding, with the severity, action and clause that its code has."""
         kind = catalogue()[code]
         return cls(code, kind.severity, message, kind.action, kind.clause, **place)
 
     @property
     def place(self) -> str:
-        """Where it is, in words."""
+        """The place of the finding in words, such as "file 2, record 7, bytes 3-6"."""
         parts = [self.source] if self.source else []
         for name in ("file", "series", "record", "bytes", "line", "columns", "offset"):
             value = getattr(self, name)
@@ -52,7 +52,7 @@ class Finding:
         return ", ".join(parts)
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON form. A part of the place that does not apply is null."""
+        """Give the finding as a dict for JSON. A part of the place that does not apply is None."""
         return asdict(self)
 
     def __str__(self) -> str:
@@ -80,7 +80,7 @@ class Findings(Sequence[Finding]):
             self.counts[code] += count
 
     def extend(self, findings: Iterable[Finding]) -> None:
-        """Take in other findings, with the count of any that they did not list."""
+        """Add other findings. Those that another `Findings` only counted are counted here too."""
         unlisted = Counter(findings.counts if isinstance(findings, Findings) else ())
         for finding in findings:
             self.add_many(finding.code, 1, [finding])
@@ -88,7 +88,7 @@ class Findings(Sequence[Finding]):
         self.counts += +unlisted
 
     def total(self, severity: Severity) -> int:
-        """How many there are of one severity, listed or not."""
+        """Count the findings of one severity, whether they are listed or not."""
         return sum(n for code, n in self.counts.items() if catalogue()[code].severity == severity)
 
     def without(self, code: str) -> "Findings":
@@ -98,7 +98,7 @@ class Findings(Sequence[Finding]):
         return others
 
     def grouped(self) -> dict[str, list[Finding]]:
-        """The listed findings by code, errors first."""
+        """Group the listed findings by code, errors first."""
         groups: dict[str, list[Finding]] = {}
         for finding in sorted(self._listed, key=lambda listed: SEVERITIES.index(listed.severity)):
             groups.setdefault(finding.code, []).append(finding)
@@ -137,7 +137,7 @@ class DataWarning(UserWarning):
 
 
 class DataError(TapeError):
-    """Some data is lost or in doubt, and going on without it was not asked for."""
+    """Some data is lost or in doubt, and the caller did not ask to go on without it."""
 
     def __init__(self, message: str, findings: Iterable[Finding] = ()) -> None:
         super().__init__(message)

@@ -19,7 +19,10 @@ _catching = ExitStack()
 
 
 def warn(message: str, *, stacklevel: int = 1) -> None:
-    """Issue a `DataWarning`. A Dask worker sends it to its client, unless it is being collected."""
+    """Issue a `DataWarning`.
+
+    On a Dask worker it is sent to the client, unless this thread is collecting its warnings.
+    """
     issue = warnings.warn
     if get_ident() not in _caught_by_thread:
         issue = getattr(sys.modules.get("distributed"), "warn", issue)
@@ -27,7 +30,7 @@ def warn(message: str, *, stacklevel: int = 1) -> None:
 
 
 def this_process() -> str:
-    """A name that no other process has, on this machine or another, forked or not."""
+    """Give this process a name that no other has, even a fork or one on another machine."""
     return f"{_TOKEN}-{os.getpid()}"
 
 
@@ -54,7 +57,7 @@ def warnings_of_this_thread() -> Iterator[list[CaughtWarning]]:
 def _start_catching() -> None:
     """Send the user warnings of each collecting thread to its list, and show all others."""
     _catching.enter_context(warnings.catch_warnings())
-    warnings.simplefilter("always", UserWarning)  # a worker outlives the run that was told before
+    warnings.simplefilter("always", UserWarning)  # a worker may have shown it in an earlier run
     show = warnings.showwarning
 
     def collect(message: Warning | str, category: type[Warning], *place: Any) -> None:

@@ -76,7 +76,7 @@ def read_numbers(
     numbers, odd = _read_plain(planes, point, implied)
     if odd.size:
         implied = np.broadcast_to(implied, len(numbers))[odd]
-        _merge(numbers, odd, _read_any(planes.take(odd, axis=1), real, implied))
+        _replace_rows(numbers, odd, _read_any(planes.take(odd, axis=1), real, implied))
     if isinstance(numbers.places, np.ndarray):
         numbers.places = agreed(numbers.places)
     if numbers.status is not None and not numbers.status.any():
@@ -96,7 +96,10 @@ def _point_column(planes: Chars) -> int | None:
 def _read_plain(
     planes: Chars, point: int | None, implied: int | Integers
 ) -> tuple[Numbers, NDArray[np.intp]]:
-    """Read blank fields and right-justified numbers, and return the rows that are neither."""
+    """Read the fields that are blank or right-justified, with any point in column `point`.
+
+    Returns the numbers, and the rows of all other fields, whose numbers are not yet right.
+    """
     values = planes - np.uint8(ZERO)
     digit, blank, minus = values < 10, planes == SPACE, planes[:-1] == MINUS
     values *= digit.view(np.uint8)
@@ -118,7 +121,7 @@ def _read_plain(
     plain = sound.all(axis=0)
     plain &= complete | empty
 
-    digits = _join([plane for column, plane in enumerate(values) if column != point])
+    digits = _join_digits([plane for column, plane in enumerate(values) if column != point])
     status = empty * np.uint8(ALL_BLANK) if empty.any() else None
     if negative.any():
         digits *= 1 - 2 * negative.view(np.int8)
@@ -129,7 +132,7 @@ def _read_plain(
     return Numbers(digits, places, status), np.flatnonzero(~plain)
 
 
-def _join(values: list[Chars]) -> Integers:
+def _join_digits(values: list[Chars]) -> Integers:
     """Join planes of decimal digits into numbers, in the narrowest types that hold them."""
     while len(values) > INT64_DIGITS and not values[0].any():
         values = values[1:]
@@ -157,29 +160,32 @@ def _read_any(planes: Chars, real: bool, implied: Integers) -> Numbers:
     for column, plane in enumerate(planes):
         state = states[column] = table.take(state.astype(np.uint16) << 8 | plane)
 
-    def within(*names: str) -> NDArray[np.bool_]:
+    def in_states(*names: str) -> NDArray[np.bool_]:
+        """Mark the characters after which a field is in any of these states."""
         return np.asarray(reduce(np.logical_or, (states == _STATE[name] for name in names)))
 
     values = planes - np.uint8(ZERO)
     values *= values < 10
     minus = planes == MINUS
-    digits = _gather(values, within("whole", "fraction"))
-    exponent = np.minimum(_gather(values, within("exponent")), MAX_EXPONENT + 1).astype(np.int64)
+    digits = _join_counted_digits(values, in_states("whole", "fraction"))
+    exponent = np.minimum(
+        _join_counted_digits(values, in_states("exponent")), MAX_EXPONENT + 1
+    ).astype(np.int64)
     status = _ENDINGS.take(state)
     valid = (status & INVALID == 0) & (exponent <= MAX_EXPONENT)
 
     pointed = (planes == POINT).any(axis=0)
-    places = np.where(pointed, within("bare fraction", "fraction").sum(axis=0), implied)
-    places -= np.where((minus & within("exponent sign")).any(axis=0), -exponent, exponent)
-    negative = (minus & within("sign")).any(axis=0)
+    places = np.where(pointed, in_states("bare fraction", "fraction").sum(axis=0), implied)
+    places -= np.where((minus & in_states("exponent sign")).any(axis=0), -exponent, exponent)
+    negative = (minus & in_states("sign")).any(axis=0)
     status |= (negative & (digits == 0)) * np.uint8(NEGATIVE_ZERO)
-    status |= ((planes == SPACE) & ~within("start")).any(axis=0) * np.uint8(INNER_BLANK)
+    status |= ((planes == SPACE) & ~in_states("start")).any(axis=0) * np.uint8(INNER_BLANK)
     status[~valid] = INVALID
     return Numbers(narrow(np.where(negative, -digits, digits) * valid), places, status)
 
 
-def _gather(values: Chars, counted: NDArray[np.bool_]) -> Integers:
-    """Make numbers of those digits that are counted."""
+def _join_counted_digits(values: Chars, counted: NDArray[np.bool_]) -> Integers:
+    """Join planes of digits into numbers, using only the digits that `counted` marks."""
     total: Integers = np.zeros(values.shape[1], np.int64)
     for column in np.flatnonzero(counted.any(axis=1)):
         if column >= INT64_DIGITS and (total[counted[column]] >= 10 ** (INT64_DIGITS - 1)).any():
@@ -190,8 +196,8 @@ def _gather(values: Chars, counted: NDArray[np.bool_]) -> Integers:
     return total
 
 
-def _merge(numbers: Numbers, rows: NDArray[np.intp], odd: Numbers) -> None:
-    """Put the odd fields into their rows."""
+def _replace_rows(numbers: Numbers, rows: NDArray[np.intp], odd: Numbers) -> None:
+    """Overwrite some rows of `numbers` with the numbers `odd`, in a wider type if need be."""
     if numbers.digits.dtype != np.int32 or np.abs(odd.digits).max() >= 2**31:
         numbers.digits = numbers.digits.astype(np.result_type(numbers.digits, odd.digits))
     numbers.digits[rows] = odd.digits

@@ -39,21 +39,24 @@ def write_numbers(numbers: Numbers, kind: str, width: int, decimals: int | Integ
     """Spell fields [rows, width] under Fw.d or Iw.m, where `decimals` is the d or the m.
 
     Blank rows come out blank. Nothing is rounded here: a value that is too wide, has too many
-    decimals or is invalid raises FitError. Unlike Fortran's, an integer zero keeps its sign, and
-    is never written as blanks.
+    decimals or is invalid raises FitError. Unlike Fortran's, an integer zero keeps its sign, and is
+    never written as blanks.
     """
     if kind == "I" and len(numbers) >= _WORTH_LISTING and width <= _LISTED_WIDTH:
         plain = numbers.status is None and not (np.any(decimals) or np.any(numbers.places))
         least, most = max(_LISTED.start, 1 - 10 ** (width - 1)), min(_LISTED.stop, 10**width)
         if plain and least <= numbers.digits.min() and numbers.digits.max() < most:
-            words = _listed().take(numbers.digits.astype(np.intp), mode="wrap")
+            words = _spellings_table().take(numbers.digits.astype(np.intp), mode="wrap")
             return words.view(np.uint8).reshape(-1, _LISTED_WIDTH)[:, -width:]
     return _spell(numbers, kind, width, decimals)
 
 
 @cache
-def _listed() -> NDArray[np.uint64]:
-    """Spell each listed integer as one word, with the negative ones at the end."""
+def _spellings_table() -> NDArray[np.uint64]:
+    """Make a look-up table of the 8-byte spelling of each integer in `_LISTED`.
+
+    The negative ones are at the end, so that an integer is its own index.
+    """
     integers = np.roll(np.arange(_LISTED.start, _LISTED.stop), _LISTED.start)
     chars = _spell(Numbers(integers), "I", _LISTED_WIDTH, 0)
     return np.ascontiguousarray(chars).view(np.uint64).ravel()
@@ -74,7 +77,7 @@ def _spell(numbers: Numbers, kind: str, width: int, decimals: int | Integers) ->
         shown[column] |= shown[column - 1]
     after = np.asarray(decimals, np.int16)  # narrow, as it is added to whole columns
     needed = np.maximum(after, 1)
-    # The zero before a point is the one character that Fortran drops for want of room.
+    # Fortran writes a zero before the point only if the field has room for it.
     wanted = after + (after + negative < columns) if real else needed
     for column in range(max(columns - int(np.max(wanted, initial=0)), 0), columns):
         shown[column] |= wanted >= columns - column
@@ -98,7 +101,10 @@ def _spell(numbers: Numbers, kind: str, width: int, decimals: int | Integers) ->
 
 
 def _digit_planes(sizes: Integers, columns: int) -> tuple[Chars, NDArray[np.bool_]]:
-    """Give the last digits of each number, as [columns, rows], and tell which have more."""
+    """Split numbers into their last `columns` digits, as [columns, rows].
+
+    Also marks the numbers that have more digits than that.
+    """
     planes = np.zeros((columns, len(sizes)), np.uint8)
     bound = largest(sizes)
     for plane in planes[::-1]:

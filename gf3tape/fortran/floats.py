@@ -32,17 +32,18 @@ def shortest(values: NDArray[Any]) -> Numbers:
 
     NaN is ALL_BLANK and an infinity INVALID. All rows get the same `places` if 18 digits allow it.
     """
-    finite, status = _finite(values)
+    finite, status = _finite_and_status(values)
     if values.dtype.kind != "f":
         return Numbers(narrow(values.astype(np.int64 if largest(values) < 2**63 else object)))
     status = _with_negative_zeros(status, _is_negative_zero(finite))
 
-    start = _by_scaling(finite[:: len(finite) // _SAMPLE + 1], 0)[1].max(initial=0)
-    if (small := _all_small(finite, int(start))) is not None:
-        return Numbers(small, int(start), status)
-    digits, places, hard = _by_scaling(finite, int(start))
+    _, sample_places, _ = _digits_by_scaling(finite[:: len(finite) // _SAMPLE + 1], 0)
+    start = int(sample_places.max(initial=0))
+    if (small := _small_digits(finite, start)) is not None:
+        return Numbers(small, start, status)
+    digits, places, hard = _digits_by_scaling(finite, start)
     if hard.size:
-        digits[hard], places[hard] = _by_repr(finite[hard])
+        digits[hard], places[hard] = _digits_by_printing(finite[hard])
     common = int(places.max(initial=0))
     aligned = shift(digits, agreed(common - places))
     if largest(aligned) < 10**INT64_DIGITS:
@@ -52,8 +53,11 @@ def shortest(values: NDArray[Any]) -> Numbers:
     return Numbers(digits, agreed(places), status)
 
 
-def _all_small(values: NDArray[Any], places: int) -> Integers | None:
-    """Give the digits if, as is usual, all are doubles with few digits and so many places."""
+def _small_digits(values: NDArray[Any], places: int) -> Integers | None:
+    """Give values * 10**places as int32, or None unless all are doubles that this holds exactly.
+
+    This is the quick way, for the usual column.
+    """
     if values.dtype != np.float64 or not 0 <= places < len(FLOAT_TENS):
         return None
     if max(values.max(initial=0), -values.min(initial=0)) >= 2e9 / FLOAT_TENS[places]:
@@ -64,8 +68,13 @@ def _all_small(values: NDArray[Any], places: int) -> Integers | None:
     return digits if np.array_equal(scaled, values) else None
 
 
-def _by_scaling(values: NDArray[Any], start: int) -> tuple[Integers, Integers, NDArray[np.intp]]:
-    """Find digits and places, from `start` places up, and the rows for which that fails."""
+def _digits_by_scaling(
+    values: NDArray[Any], start: int
+) -> tuple[Integers, Integers, NDArray[np.intp]]:
+    """Multiply each value by powers of ten, from 10**start up, until it is a whole number.
+
+    Returns the digits, the decimal places, and the rows that have too many digits for this method.
+    """
     # Below this limit decimals lie further apart than floats, so only one can stand for each.
     limit = min(2.0 ** np.finfo(values.dtype).nmant, _PRECISION)
     digits, places = np.zeros(len(values), np.int64), np.zeros(len(values), np.int64)
@@ -87,14 +96,15 @@ def _by_scaling(values: NDArray[Any], start: int) -> tuple[Integers, Integers, N
     return digits, places, np.concatenate([*hard, rows])
 
 
-def _by_repr(values: NDArray[Any]) -> tuple[Integers, Integers]:
-    """Take digits and places from numpy's printing, for values that need full precision."""
+def _digits_by_printing(values: NDArray[Any]) -> tuple[Integers, Integers]:
+    """Give the digits and decimal places of values as numpy prints them. Slow, but always right."""
     with np.printoptions(legacy=False):
         numbers = Numbers.parse(values.astype("S"))
     return _without_end_zeros(numbers.digits, numbers.places)
 
 
 def _without_end_zeros(digits: Integers, places: int | Integers) -> tuple[Integers, Integers]:
+    """Drop the zeros at the end of each number's digits, and give the new digits and places."""
     fewest = np.where(digits == 0, 0, places)
     while (padded := (digits % 10 == 0) & (digits != 0)).any():
         digits, fewest = np.where(padded, digits // 10, digits), fewest - padded
@@ -111,30 +121,33 @@ def quantise(
     there are no decimals. NaN is ALL_BLANK and an infinity INVALID.
     """
     real = kind != "I" if kind else decimals > 0
-    finite, status = _finite(values)
+    finite, status = _finite_and_status(values)
     digits, hard = _round_in_doubles(finite, float(f"1e{decimals}") / float(scale), float(offset))
     if hard.size:
         factor, origin = Fraction(10) ** decimals / Fraction(scale), Fraction(offset)
         distinct, inverse = np.unique(finite[hard], return_inverse=True)
-        exact = [_round((Fraction(x) - origin) * factor, real) for x in distinct.tolist()]
+        exact = [_round_exactly((Fraction(x) - origin) * factor, real) for x in distinct.tolist()]
         found = narrow(np.array(exact, object))
         digits = digits.astype(np.result_type(digits, found), copy=False)
         digits[hard] = found[inverse]
 
-    minus = digits == 0
+    negative_zero = digits == 0
     if status is not None:
-        minus &= status == 0
+        negative_zero &= status == 0
         digits *= status == 0
-    if minus.any():
+    if negative_zero.any():
         below = finite < np.float64(offset) if scale > 0 else finite > np.float64(offset)
-        minus &= (below & real) | (_is_negative_zero(finite) & (not offset))
-    return Numbers(digits, decimals, _with_negative_zeros(status, minus))
+        negative_zero &= (below & real) | (_is_negative_zero(finite) & (not offset))
+    return Numbers(digits, decimals, _with_negative_zeros(status, negative_zero))
 
 
 def _round_in_doubles(
     values: NDArray[Any], factor: float, origin: float
 ) -> tuple[Integers, NDArray[np.intp]]:
-    """Round (values - origin) * factor, and find the rows too large or too near a tie for that."""
+    """Round (values - origin) * factor to integers, in floating point.
+
+    Also returns the rows that are too large, or too near a tie, for that to be sure. They are 0.
+    """
     top = max(float(values.max(initial=0)), -float(values.min(initial=0))) + abs(origin)
     with np.errstate(over="ignore", invalid="ignore"):
         distance = np.subtract(values, origin, dtype=np.float64)
@@ -150,12 +163,16 @@ def _round_in_doubles(
     return rounded.astype(np.int32 if small else np.int64), hard
 
 
-def _round(number: Fraction, to_even: bool) -> int:
+def _round_exactly(number: Fraction, to_even: bool) -> int:
+    """Round to an integer. A tie goes to the even one if `to_even`, and else away from zero."""
     return round(number) if to_even else int(number + Fraction(1 if number > 0 else -1, 2))
 
 
-def _finite(values: NDArray[Any]) -> tuple[NDArray[Any], Chars | None]:
-    """Put 0 for NaN and the infinities, and give the status that tells which those were."""
+def _finite_and_status(values: NDArray[Any]) -> tuple[NDArray[Any], Chars | None]:
+    """Give the values with 0 for NaN and the infinities, and a status that marks those rows.
+
+    The status is None if all values are finite.
+    """
     finite = np.isfinite(values)
     if finite.all():
         return values, None
@@ -169,6 +186,7 @@ def _is_negative_zero(values: NDArray[Any]) -> NDArray[np.bool_]:
 
 
 def _with_negative_zeros(status: Chars | None, rows: NDArray[np.bool_]) -> Chars | None:
+    """Give `status` with the NEGATIVE_ZERO bit set in the marked rows."""
     if not rows.any():
         return status
     return np.asarray(rows * np.uint8(NEGATIVE_ZERO) | (0 if status is None else status))

@@ -42,6 +42,8 @@ class FormatError(ValueError):
 
 
 class _Descriptor(NamedTuple):
+    """One edit descriptor, such as F6.2, and its position in the text of the FORMAT."""
+
     kind: str
     width: int
     after: int  # the d of Fw.d, or the m of Iw.m
@@ -52,11 +54,13 @@ class _Descriptor(NamedTuple):
 
 
 class _Repeat(NamedTuple):
+    """A descriptor or a list in brackets, with its repeat count."""
+
     times: int
     body: "_Descriptor | tuple[_Repeat, ...]"
 
 
-class _Slot(NamedTuple):
+class _PlacedDescriptor(NamedTuple):
     offset: int
     descriptor: _Descriptor
 
@@ -67,7 +71,7 @@ class Format:
 
     width: int
     kinds: frozenset[str]
-    _slots: tuple[_Slot, ...]
+    _slots: tuple[_PlacedDescriptor, ...]
     _end: int
 
     @property
@@ -76,16 +80,21 @@ class Format:
         return self._slots[0].offset if self._slots else self.width
 
     def without_first(self, count: int) -> "Format":
-        """Give the same FORMAT less some of the characters that it opens by skipping."""
-        slots = tuple(_Slot(offset - count, descriptor) for offset, descriptor in self._slots)
+        """Give the same FORMAT for an area that starts `count` skipped characters later."""
+        slots = tuple(
+            _PlacedDescriptor(offset - count, descriptor) for offset, descriptor in self._slots
+        )
         return Format(self.width - count, self.kinds, slots, self._end)
 
     def place(
         self, once: Sequence[FieldSpec], repeated: Sequence[FieldSpec]
     ) -> tuple[Group, Group]:
-        """Match the descriptors in order: to `once`, then to `repeated` as often as it goes."""
+        """Match the descriptors to the fields `once`, and then to `repeated` as often as they fit.
+
+        Returns the group of each. Raises FormatError where a descriptor and its field disagree.
+        """
         head, used = self._match(once, 0, 0, required=True)
-        repetitions: list[list[_Slot]] = []
+        repetitions: list[list[_PlacedDescriptor]] = []
         while repeated:
             slots, end = self._match(repeated, used, len(once), required=not repetitions)
             if not slots:
@@ -96,40 +105,51 @@ class Format:
         if leftover and not repeated:
             extra = self._slots[used].descriptor
             raise FormatError(f"found {extra} after the last field", extra.position)
-        return _group(once, [head] if once else [], 0), _group(repeated, repetitions, leftover)
+        return _make_group(once, [head] if once else [], 0), _make_group(
+            repeated, repetitions, leftover
+        )
 
     def _match(
-        self, fields: Sequence[FieldSpec], at: int, first: int, *, required: bool
-    ) -> tuple[list[_Slot], int]:
-        """Each field's first slot (none if the slots run out), and the index of the next slot."""
+        self, fields: Sequence[FieldSpec], next_slot: int, first_index: int, *, required: bool
+    ) -> tuple[list[_PlacedDescriptor], int]:
+        """Match fields to the slots from `next_slot` on. A text field may take several slots.
+
+        Returns the first slot of each field, and the index of the slot after the last one used. If
+        the slots run out, the list is empty, or FormatError is raised if the fields are `required`.
+        `first_index` is the index that errors give to the first field.
+        """
         starts = []
-        for index, field in enumerate(fields, first):
+        for index, field in enumerate(fields, first_index):
             expected = f"where {field.kind}{field.width} was expected"
-            start, width = at, 0
+            start, width = next_slot, 0
             while width < field.width:
-                if at == len(self._slots):
+                if next_slot == len(self._slots):
                     if required:
                         raise FormatError(f"found no more descriptors {expected}", self._end, index)
-                    return [], at
-                offset, found = self._slots[at]
+                    return [], next_slot
+                offset, found = self._slots[next_slot]
                 if offset != self._slots[start].offset + width:
                     raise FormatError(f"found A{width} and X {expected}", found.position, index)
-                if not _serves(found, field, field.width - width):
+                if not _fits_field(found, field, field.width - width):
                     run = f"A{width} and " if width else ""
                     raise FormatError(f"found {run}{found} {expected}", found.position, index)
                 width += found.width
-                at += 1
+                next_slot += 1
             starts.append(self._slots[start])
-        return starts, at
+        return starts, next_slot
 
 
-def _serves(found: _Descriptor, field: FieldSpec, missing: int) -> bool:
+def _fits_field(found: _Descriptor, field: FieldSpec, missing: int) -> bool:
+    """Whether a descriptor suits a field, of which `missing` characters are not yet matched."""
     if field.kind == "A":
         return found.kind == "A" and found.width <= missing
     return found.width == field.width and field.kind == ("F" if found.kind in "ED" else found.kind)
 
 
-def _group(fields: Sequence[FieldSpec], repetitions: list[list[_Slot]], leftover: int) -> Group:
+def _make_group(
+    fields: Sequence[FieldSpec], repetitions: list[list[_PlacedDescriptor]], leftover: int
+) -> Group:
+    """Make the group of some fields, from the slots that they have in each repetition."""
     pairs = [(offset, found.after) for slots in repetitions for offset, found in slots]
     table = np.array(pairs, np.intp).reshape(len(repetitions), len(fields), 2)
     return Group(tuple(fields), table[..., 0], table[..., 1], leftover)
@@ -138,17 +158,18 @@ def _group(fields: Sequence[FieldSpec], repetitions: list[list[_Slot]], leftover
 def parse_format(text: str, *, limit: int) -> Format:
     """Parse a FORMAT of A, I, F, E, D and X descriptors that covers at most `limit` characters."""
     parser = _Parser(text, limit)
-    items, width = parser.whole()
+    items, width = parser.parse()
     slots, kinds, offset = [], set(), 0
     for descriptor in _expand(items):
         kinds.add(descriptor.kind)
         if descriptor.kind != "X":
-            slots.append(_Slot(offset, descriptor))
+            slots.append(_PlacedDescriptor(offset, descriptor))
         offset += descriptor.width
     return Format(width, frozenset(kinds), tuple(slots), text.rindex(")"))
 
 
 def _expand(items: tuple[_Repeat, ...]) -> Iterator[_Descriptor]:
+    """Give the descriptors in order, with all repeat counts and brackets multiplied out."""
     for times, body in items:
         yield from ([body] if isinstance(body, _Descriptor) else list(_expand(body))) * times
 
@@ -163,7 +184,8 @@ class _Parser:
         self.limit = limit
         self.at = 0
 
-    def whole(self) -> tuple[tuple[_Repeat, ...], int]:
+    def parse(self) -> tuple[tuple[_Repeat, ...], int]:
+        """Parse the whole FORMAT, and give its items and their total width."""
         if not self._take("("):
             raise self._error("expected an opening bracket")
         items, width = self._items(1)
@@ -172,7 +194,7 @@ class _Parser:
         return items, width
 
     def _items(self, depth: int) -> tuple[tuple[_Repeat, ...], int]:
-        """The items up to a closing bracket, and their width."""
+        """Parse the items up to a closing bracket, and give them and their total width."""
         if depth > MAX_DEPTH:
             raise self._error(f"brackets are nested more than {MAX_DEPTH} deep")
         items, total = [], 0
@@ -195,11 +217,11 @@ class _Parser:
         """Parse one descriptor or bracket with its count, and give its whole width too."""
         start = self.at
         count = self._scan(_COUNT)
-        times = _integer(count[0]) if count and count[0] else 1
+        times = _read_count(count[0]) if count and count[0] else 1
         if self._take("("):
             items, width = self._items(depth + 1)
             item = _Repeat(times, items)
-        elif self._take("X"):  # 0X is what a program writes that works out its filler
+        elif self._take("X"):  # 0X is allowed: a program that computes its filler may write it
             return _Repeat(1, _Descriptor("X", times, 0, self.positions[start])), times
         else:
             descriptor = self._descriptor()
@@ -221,7 +243,7 @@ class _Parser:
         shape = self._scan(pattern)
         if shape is None:
             raise self._error(f"{kind} is incomplete (write it as in {example})", start)
-        width, after = _integer(shape["width"]), _integer(shape["after"] or "0")
+        width, after = _read_count(shape["width"]), _read_count(shape["after"] or "0")
         written = self.text[start : self.at]
         if after > (width if kind == "I" else MAX_DECIMALS):
             raise self._error(f"{written} asks for too many digits", start)
@@ -230,19 +252,22 @@ class _Parser:
         return _Descriptor(kind, width, after, self.positions[start])
 
     def _take(self, char: str) -> bool:
+        """Step over `char` if it comes next, and say whether it did."""
         found = self.text.startswith(char, self.at)
         self.at += found
         return found
 
     def _scan(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
+        """Step over a match of `pattern` if one comes next, and give that match."""
         if match := pattern.match(self.text, self.at):
             self.at = match.end()
         return match
 
     def _error(self, message: str, at: int | None = None) -> FormatError:
+        """Make an error that points at index `at` of the text, or else at the current place."""
         return FormatError(message, self.positions[self.at if at is None else at])
 
 
-def _integer(digits: str) -> int:
-    """A count. Twenty digits are past every limit, so more need not be converted."""
+def _read_count(digits: str) -> int:
+    """Read a count or a width. Only 20 digits are converted, since that is past every limit."""
     return int(digits.lstrip("0")[:20] or "0")

@@ -42,8 +42,8 @@ class Group:
         if not fields:
             return
 
-        # All work is done on cells [areas, repetitions, span]. Evenly spaced repetitions are
-        # that already; others are packed into that shape through an index of their characters.
+        # All work is done on cells [areas, repetitions, span]. Evenly spaced repetitions can be
+        # viewed in that shape. Others are copied into it, through an index of their characters.
         widths = np.array([field.width for field in fields])
         self._end = int(offsets[-1, -1] + widths[-1])
         self._step = agreed(np.diff(offsets, axis=0).ravel())
@@ -69,12 +69,12 @@ class Group:
 
     def cut(self, areas: Chars, counts: Integers | None = None) -> "Repetitions":
         """Gather the first counts[i] repetitions of each area i, to be read a field at a time."""
-        most, used = self._used(areas, counts)
+        most, used = self._repetitions_in_use(areas, counts)
         cells = self._cells(areas if areas.strides[1] == 1 else areas.copy(), most)
         if used is not None:
-            cells = _chars(_items(cells)[used])[None]
+            cells = _as_chars(_as_items(cells)[used])[None]
         elif cells.strides[0] != most * cells.strides[1]:  # one long axis is far quicker to read
-            cells = _chars(_items(cells).flatten())[None]
+            cells = _as_chars(_as_items(cells).flatten())[None]
         return Repetitions(self, cells, len(areas), most, used)
 
     def write(
@@ -85,14 +85,14 @@ class Group:
             return
         if areas.size and areas.strides[1] != 1:
             raise ValueError("the characters of an area must lie side by side")
-        most, used = self._used(areas, counts)
+        most, used = self._repetitions_in_use(areas, counts)
         cells = target = self._cells(areas, most)
         if used is not None:
             target = np.full((1, np.count_nonzero(used), self._span), SPACE, np.uint8)
         for index, ((kind, width), column) in enumerate(zip(self.fields, columns, strict=True)):
             chars = target[..., self._slices[index]]
             if isinstance(column, Numbers):
-                decimals = self._after_point_by_row(index, len(areas), most, used)
+                decimals = self._decimals_by_row(index, len(areas), most, used)
                 try:
                     column = write_numbers(column, kind, width, decimals)
                 except FitError as error:
@@ -101,12 +101,18 @@ class Group:
             for position in range(width):  # numpy is slow along an axis as short as a field
                 chars[..., position] = column[..., position]
         if used is not None:
-            _items(cells)[used] = _items(target)[0]
+            _as_items(cells)[used] = _as_items(target)[0]
         if self._index is not None:
             areas[:, self._index[:most]] = cells
 
-    def _used(self, areas: Chars, counts: Integers | None) -> tuple[int, NDArray[np.bool_] | None]:
-        """Give the most repetitions in any area and, unless all have as many, those in use."""
+    def _repetitions_in_use(
+        self, areas: Chars, counts: Integers | None
+    ) -> tuple[int, NDArray[np.bool_] | None]:
+        """Check the count of repetitions in each area, and say which repetitions are in use.
+
+        Returns the greatest count, and a mask [areas, greatest count] that is None if all counts
+        are the same. No `counts` means that every area is full.
+        """
         if areas.shape[1] < self._end:
             raise ValueError(f"the areas are narrower than the {self._end} characters in use")
         if counts is None or not len(areas):
@@ -123,9 +129,14 @@ class Group:
         shape, strides = (len(areas), most, self._span), (areas.strides[0], int(self._step), 1)
         return as_strided(areas[:, self.offsets[0, 0] :], shape, strides)
 
-    def _after_point_by_row(
+    def _decimals_by_row(
         self, index: int, areas: int, most: int, used: NDArray[np.bool_] | None
     ) -> int | Integers:
+        """Give the d of Fw.d, or the m of Iw.m, for each row of the field `index`.
+
+        It is one int unless the FORMAT gives the field different descriptors in different
+        repetitions. `most` and `used` are as `_repetitions_in_use` gives them.
+        """
         after = self._after_point[index]
         if isinstance(after, int):
             return after
@@ -147,16 +158,17 @@ class Repetitions(NamedTuple):
         kind, width = self.group.fields[index]
         chars = self.chars[..., self.group._slices[index]]
         if kind == "A":
-            return _chars(_items(chars).flatten())
+            return _as_chars(_as_items(chars).flatten())
         planes = np.ascontiguousarray(chars.transpose(2, 0, 1)).reshape(width, -1)
-        decimals = self.group._after_point_by_row(index, self.areas, self.most, self.used)
+        decimals = self.group._decimals_by_row(index, self.areas, self.most, self.used)
         return read_numbers(planes.T, kind, decimals, blank_is_zero=blank_is_zero)
 
 
-def _items(chars: Chars) -> NDArray[np.void]:
+def _as_items(chars: Chars) -> NDArray[np.void]:
     """View the last axis as one item, which numpy copies far faster than a short row."""
     return chars.view(f"V{chars.shape[-1]}")[..., 0]
 
 
-def _chars(items: NDArray[np.void]) -> Chars:
+def _as_chars(items: NDArray[np.void]) -> Chars:
+    """Undo `_as_items`: view a row of items as [items, characters]."""
     return items.view(np.uint8).reshape(len(items), items.itemsize)

@@ -85,19 +85,23 @@ class Numbers:
         if out is None:
             out = np.empty(len(self))
         # In integers that is (digits * factor * 10**up + term * 10**term_up) * 10**power.
-        factor, factor_power = _split(scale)
-        term, term_power = _split(offset)
+        factor, factor_power = _digits_and_power(scale)
+        term, term_power = _digits_and_power(offset)
         scaled_power = factor_power - np.asarray(self.places, np.int64)
         power = np.minimum(scaled_power, term_power) if term else scaled_power
         up, term_up = scaled_power - power, np.maximum(term_power - power, 0)
         if exponent is not None:
             power = power + np.clip(exponent.astype(float), -(2**31), 2**31).astype(np.int64)
 
-        hard = _round_once(self.digits, _float(factor, up), _float(term, term_up), power, out)
+        hard = _round_once(
+            self.digits, _clipped_float(factor, up), _clipped_float(term, term_up), power, out
+        )
         if hard.size:
             columns = np.broadcast_arrays(self.digits, up, term_up, power)
             rows = zip(*(column[hard].tolist() for column in columns), strict=True)
-            out[hard] = [_nearest(n * factor * 10**a + term * 10**b, p) for n, a, b, p in rows]
+            out[hard] = [
+                _nearest_double(n * factor * 10**a + term * 10**b, p) for n, a, b, p in rows
+            ]
         if self.status is not None:
             if not term:
                 out[self.flagged(NEGATIVE_ZERO)] = -0.0
@@ -117,7 +121,7 @@ def narrow(integers: Integers) -> Integers:
 
 
 def agreed(places: Integers) -> int | Integers:
-    """Give one int in place of an array whose items are all the same."""
+    """Give one int if all items of an array are the same, and otherwise the array."""
     first = int(places[0]) if places.size else 0
     return first if (places == first).all() else places
 
@@ -139,15 +143,15 @@ def shift(digits: Integers, by: int | Integers) -> Integers:
     return narrow(np.where(digits < 0, -size, size))
 
 
-def _split(number: Decimal | int) -> tuple[int, int]:
+def _digits_and_power(number: Decimal | int) -> tuple[int, int]:
     """Find the shortest integer and the power of ten whose product is this number."""
     sign, digits, power = Decimal(number).as_tuple()
     text = "".join(map(str, digits)).rstrip("0")
     return (int("-" * sign + text), int(power) + len(digits) - len(text)) if text else (0, 0)
 
 
-def _float(integer: int, power: Integers) -> NDArray[np.float64]:
-    """Give integer * 10**power if that is below EXACT, and otherwise something that is not."""
+def _clipped_float(integer: int, power: Integers) -> NDArray[np.float64]:
+    """Give integer * 10**power as a double. A result of EXACT or more is only a lower bound."""
     return np.asarray(max(-EXACT, min(integer, EXACT)) * FLOAT_TENS.take(power, mode="clip"))
 
 
@@ -158,7 +162,7 @@ def _round_once(
     power: Integers,
     out: NDArray[np.float64],
 ) -> NDArray[np.intp]:
-    """Set out = (digits * factor + term) * 10**power, and return the rows where that is in doubt.
+    """Set out = (digits * factor + term) * 10**power, and return the rows that may be inexact.
 
     IEEE arithmetic gives the nearest double as long as only the last operation has to round.
     """
@@ -181,7 +185,7 @@ def _round_once(
     return np.empty(0, np.intp) if easy.all() else np.flatnonzero(~np.broadcast_to(easy, out.shape))
 
 
-def _nearest(integer: int, power: int) -> float:
+def _nearest_double(integer: int, power: int) -> float:
     """Give the double nearest to integer * 10**power. Python divides with one rounding."""
     power = max(-_PAST_DOUBLES - integer.bit_length(), min(power, _PAST_DOUBLES))
     try:

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,11 +29,14 @@ DEFINES = {HEADER_DEFINITION: SERIES, CYCLE_DEFINITION: CYCLES}
 """The record whose area each kind of definition describes."""
 
 HABITS = ("format-whole-record", "format-short", "scale-blank")
-"""The problems that are told once for a tape, however many definitions have them."""
+"""The problems that are reported once for a tape, however many definitions have them."""
 
 
 class Problem(NamedTuple):
-    """A finding to be. `start` and `stop` count through all the records of the definition."""
+    """A fault in a definition, which becomes a finding once its place on the tape is known.
+
+    `start` and `stop` are bytes, counted through all the records of the definition.
+    """
 
     code: str
     message: str
@@ -43,7 +46,10 @@ class Problem(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Area:
-    """A compiled definition. Equal ones compile to one object, so areas compare by identity."""
+    """A compiled definition: where its header parameters (`once`) and its `cycles` lie.
+
+    Equal definitions compile to one object, so areas compare by identity.
+    """
 
     definition: Definition
     record_id: int
@@ -52,11 +58,15 @@ class Area:
 
     @property
     def start(self) -> int:
+        """Where in the record the area begins."""
         return AREA_START[self.record_id]
 
     @property
     def overflow_bytes(self) -> list[int]:
-        """Where in the record CCCC says 1 if a set of cycles goes on in the next."""
+        """Where in the record the last byte of each overflow indicator (CCCC) is.
+
+        That byte is 1 if the record's set of cycles goes on in the next record.
+        """
         return [
             self.start + int(self.once.offsets[0, index]) + parameter.width - 1
             for index, parameter in enumerate(self.definition.header_parameters)
@@ -74,7 +84,7 @@ class Area:
         return ends
 
     def cycle_texts(self, record: bytes, count: int) -> list[bytes]:
-        """Cut the characters of each of a record's first cycles out of it."""
+        """Cut out the characters of each of the first `count` cycles of a record."""
         if not self.cycles.fields:
             return []
         starts, lasts = (self.start + self.cycles.offsets[:count, [0, -1]]).T.tolist()
@@ -90,11 +100,11 @@ class Compiled(NamedTuple):
 
 
 class _UnusableError(Exception):
-    """Carries the arguments of the `Problem` that makes a whole definition useless."""
+    """A fault that makes a whole definition unusable. Its arguments are those of a `Problem`."""
 
 
 def line_start(index: int) -> int:
-    """Where the line of the parameter with this index begins."""
+    """Give the byte, counted through all of a definition's records, where a parameter's line is."""
     record, line = divmod(index, PARAMETERS_PER_RECORD)
     return record * RECORD + DEFINITION_HEAD.width + line * LINE
 
@@ -108,14 +118,15 @@ def compile_definition(records: bytes) -> Compiled:
 
 @lru_cache(maxsize=1024)
 def _compile(records: bytes) -> Compiled:
+    """Compile a definition's records, or give the result for the same bytes from before."""
     problems: list[Problem] = []
     try:
-        return Compiled(_area(records, problems), tuple(problems))
+        return Compiled(_build_area(records, problems), tuple(problems))
     except _UnusableError as error:
         return Compiled(None, (*problems, Problem(*error.args)))
 
 
-def _area(records: bytes, problems: list[Problem]) -> Area:
+def _build_area(records: bytes, problems: list[Problem]) -> Area:
     """Compile a definition, and add to `problems` the faults that leave it usable."""
     head = DEFINITION_HEAD.from_bytes(records)
     once, repeated = head.header_parameters or 0, head.cycle_parameters or 0
@@ -128,25 +139,29 @@ def _area(records: bytes, problems: list[Problem]) -> Area:
         message = f"{once + repeated} parameters take {room}, but the definition has {present}."
         raise _UnusableError("definition-counts", message, 2, 8)
 
-    parameters = [_parameter(records, line_start(n), problems) for n in range(once + repeated)]
+    parameters = [_read_parameter(records, line_start(n), problems) for n in range(once + repeated)]
     slots = map(DEFINITION_HEAD.slot, FORMAT_PARTS)
     text = b"".join(records[slot.start : slot.stop] for slot in slots).decode("latin-1").rstrip()
     if text.lstrip().startswith("%"):
-        problems.append(_in_format("format-brackets", "The FORMAT has % and < for brackets."))
+        problems.append(_format_problem("format-brackets", "The FORMAT has % and < for brackets."))
         text = text.replace("%", "(").replace("<", ")")
     definition = Definition(text, tuple(parameters[:once]), tuple(parameters[once:]))
     record_id = DEFINES[records[0]]
-    groups = _place(definition, AREA_START[record_id], problems)
+    groups = _place_fields(definition, AREA_START[record_id], problems)
     return Area(definition, record_id, *groups)
 
 
-def _in_format(code: str, message: str, position: int = 0) -> Problem:
+def _format_problem(code: str, message: str, position: int = 0) -> Problem:
+    """Make a problem that points at the line of the FORMAT which holds character `position`."""
     slot = DEFINITION_HEAD.slot(FORMAT_PARTS[min(position // 60, 2)])
     return Problem(code, message, slot.start, slot.stop)
 
 
-def _parse(text: str, fixed: int, problems: list[Problem]) -> Format:
-    """Parse the FORMAT of an area that follows `fixed` bytes of its record."""
+def _parse_area_format(text: str, fixed: int, problems: list[Problem]) -> Format:
+    """Parse the FORMAT of an area that comes after the `fixed` first bytes of its record.
+
+    A FORMAT that covers the whole record and skips the fixed part is accepted, as a problem.
+    """
     try:
         return parse_format(text, limit=RECORD - fixed)
     except FormatError as error:
@@ -155,20 +170,22 @@ def _parse(text: str, fixed: int, problems: list[Problem]) -> Format:
         whole = parse_format(text, limit=RECORD)
         if whole.width == RECORD and whole.skipped >= fixed:
             message = f"The FORMAT covers all {RECORD} bytes, with the {fixed} of the fixed part."
-            problems.append(_in_format("format-whole-record", message))
+            problems.append(_format_problem("format-whole-record", message))
             return whole.without_first(fixed)
-    raise _UnusableError(*_in_format("format-invalid", *refusal))
+    raise _UnusableError(*_format_problem("format-invalid", *refusal))
 
 
-def _place(definition: Definition, fixed: int, problems: list[Problem]) -> tuple[Group, Group]:
+def _place_fields(
+    definition: Definition, fixed: int, problems: list[Problem]
+) -> tuple[Group, Group]:
     """Find where the header parameters and the cycles lie in an area."""
-    parsed, room = _parse(definition.format, fixed, problems), RECORD - fixed
+    parsed, room = _parse_area_format(definition.format, fixed, problems), RECORD - fixed
     if parsed.width < room:
         message = f"The FORMAT covers {parsed.width} of the area's {room} bytes."
-        problems.append(_in_format("format-short", message))
+        problems.append(_format_problem("format-short", message))
     if forbidden := sorted(parsed.kinds & {"E", "D"}):
         message = f"The FORMAT uses {' and '.join(forbidden)} descriptors."
-        problems.append(_in_format("format-exponent", message))
+        problems.append(_format_problem("format-exponent", message))
 
     fields = [FieldSpec(p.mode, p.width) for p in definition.parameters]
     split = len(definition.header_parameters)
@@ -180,11 +197,11 @@ def _place(definition: Definition, fixed: int, problems: list[Problem]) -> tuple
         start = line_start(index)
         raise _UnusableError("format-mismatch", message, start + 40, start + 45) from None
     if once.leftover or cycles.leftover:
-        problems.append(_in_format("format-partial-cycle", "The FORMAT ends within a cycle."))
+        problems.append(_format_problem("format-partial-cycle", "The FORMAT ends within a cycle."))
     return once, cycles
 
 
-def _parameter(records: bytes, start: int, problems: list[Problem]) -> Parameter:
+def _read_parameter(records: bytes, start: int, problems: list[Problem]) -> Parameter:
     """Read the parameter whose line begins at `start`, and add its faults to `problems`."""
     line = records[start : start + LINE]
     given = PARAMETER_LINE.from_bytes(line)
@@ -216,7 +233,8 @@ def _parameter(records: bytes, start: int, problems: list[Problem]) -> Parameter
         message = f"{parameter.code} has {what.format(repr(text.strip()))}."
         problems.append(Problem(code, message, start + slot.start, start + slot.stop))
         if code == "scale-blank":
-            parameter = replace(parameter, **{name: Decimal(name == "scale")})  # type: ignore[arg-type]
+            default: dict[str, Any] = {name: Decimal(1 if name == "scale" else 0)}
+            parameter = replace(parameter, **default)
         elif code == "scale-invalid":
             parameter = replace(parameter, scale=None)
     if parameter.mode == "A":
@@ -225,7 +243,10 @@ def _parameter(records: bytes, start: int, problems: list[Problem]) -> Parameter
 
 
 def _line_faults(parameter: Parameter, line: bytes) -> Iterator[tuple[str, str, str]]:
-    """The finding code, field and wording for each fault that costs at most this parameter."""
+    """Find the faults in a parameter's line that leave the rest of the definition usable.
+
+    Each is a finding code, the name of the field, and words in which `{}` stands for its text.
+    """
 
     def cut(name: str) -> str:
         slot = PARAMETER_LINE.slot(name)

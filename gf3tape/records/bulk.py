@@ -14,25 +14,31 @@ T = TypeVar("T")
 
 
 def parse_all(layout: Layout[T], records: Chars) -> list[T]:
-    """Give what `layout.from_bytes` gives for each of one or more records.
+    """Parse one or more records, with the same results as `layout.from_bytes` for each.
 
-    Neighbouring headers differ in few fields, so each is the first one with those fields changed.
+    Neighbouring headers differ in few fields, so only the first is parsed whole. Each other is a
+    copy of the first with those fields changed.
     """
     first = layout.from_bytes(records[0].tobytes())
     differs = (records != records[0]).any(axis=0).tobytes()
     varying = {slot.name: slot for slot in layout.slots if 1 in differs[slot.start : slot.stop]}
-    return _variants(first, "", varying, records)
+    return _copies_with_changes(first, "", varying, records)
 
 
-def _variants(first: Any, prefix: str, varying: dict[str, Slot], records: Chars) -> list[Any]:
-    """Copy a frozen dataclass for each record, with that record's values of the varying fields."""
+def _copies_with_changes(
+    first: Any, prefix: str, varying: dict[str, Slot], records: Chars
+) -> list[Any]:
+    """Copy a frozen dataclass for each record, with that record's values of the varying fields.
+
+    `prefix` is what the slot names of a nested dataclass begin with, such as "platform.".
+    """
     columns = {}
     for name in (field.name for field in fields(first)):
         path, value = prefix + name, getattr(first, name)
         if path in varying:
-            columns[name] = _values(varying[path], records)
+            columns[name] = _field_values(varying[path], records)
         elif is_dataclass(value) and any(other.startswith(f"{path}.") for other in varying):
-            columns[name] = _variants(value, f"{path}.", varying, records)
+            columns[name] = _copies_with_changes(value, f"{path}.", varying, records)
     copies = [object.__new__(type(first)) for _ in records]
     states = [vars(first).copy() for _ in copies]
     for name, values in columns.items():
@@ -43,7 +49,7 @@ def _variants(first: Any, prefix: str, varying: dict[str, Slot], records: Chars)
     return copies
 
 
-def _values(slot: Slot, records: Chars) -> list[Any]:
+def _field_values(slot: Slot, records: Chars) -> list[Any]:
     """Read one field of each record as a Python value, or None if it is unknown or unreadable."""
     field, chars = slot.field, np.ascontiguousarray(slot.cut(records))
     if isinstance(field, When):

@@ -65,7 +65,10 @@ class Parameter:
         return None if self.mode == "A" else disputed_units(self.code, self.label)
 
     def is_standard(self, identifier: str) -> bool:
-        """Whether this is the table's `identifier`, and no user's parameter of the same name."""
+        """Whether this is the standard parameter `identifier`, such as TEMP.
+
+        A user-defined parameter with the same four letters is not.
+        """
         return self.code[:4] == identifier and not is_user_defined(self.code)
 
 
@@ -83,13 +86,17 @@ class Definition:
 
 
 class Dummy(LayoutField):
-    """A sign, a digit and how often it repeats: -93 stands for -999 (GF3 5.2.5)."""
+    """The code for a missing value: a sign, a digit and a count. -93 is -999 (GF3 5.2.5)."""
 
     def _value(self, text: str) -> int | None:
-        code = int(text) if re.fullmatch(r" *[-+]?[0-9]+ *", text) else -1
+        if not re.fullmatch(r" *[-+]?[0-9]+ *", text):
+            raise ValueError(text)
+        code = int(text)
+        if code == 0:  # what a Fortran program writes under I3 for "no dummy"
+            return None
+        if code == 1:  # the digit 0, once
+            return 0
         digit, times = divmod(abs(code), 10)
-        if code in (0, 1):  # 0 is what I3 makes of "none"
-            return 0 if code else None
         if not (0 < digit < 10 and times):
             raise ValueError(text)
         return int(str(digit) * times) * (-1 if code < 0 else 1)
@@ -103,7 +110,7 @@ class Dummy(LayoutField):
 
 @dataclass(frozen=True)
 class DefinitionHead:
-    """The first three lines. In a continuation record they are blank."""
+    """The first three lines of a definition. In a continuation record they are blank."""
 
     header_parameters: int | None = None
     cycle_parameters: int | None = None

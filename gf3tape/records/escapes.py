@@ -13,23 +13,29 @@ _ESCAPED = re.compile(r"<\*([0-9A-F]{2,5}|10[0-9A-F]{4})>")
 _LOOKALIKE = re.compile(r"<(?=\*[0-9A-F]{2,6}>)")
 
 
-def _code(match: re.Match[str]) -> str:
+def _escape_match(match: re.Match[str]) -> str:
     """Spell the character that a pattern has matched as an escape."""
     return f"<*{ord(match[0]):02X}>"
 
 
 def escape(text: str) -> str:
-    """Raise a-z, and write any other character outside the set by its code point: `<*E9>`."""
-    return OUTSIDE.sub(_code, _LOOKALIKE.sub(_code, text.translate(UPPER)))
+    """Make a-z capitals, and write any other character outside GF3's set as an escape.
+
+    An escape holds the code point: `<*E9>`. Text that only looks like one is escaped too.
+    """
+    return OUTSIDE.sub(_escape_match, _LOOKALIKE.sub(_escape_match, text.translate(UPPER)))
 
 
 def unescape(text: str) -> str:
-    """Undo `escape`, but for the case of a-z."""
+    """Undo `escape`, except that capitals stay capitals."""
     return _ESCAPED.sub(lambda match: chr(int(match[1], 16)), text)
 
 
 def conform(text: str, *, lower_case: bool = False) -> str:
-    """Like `escape`, except that what is already in the set stays as it is."""
+    """Bring text into GF3's set as `escape` does, but leave any escapes in it as they are.
+
+    With `lower_case`, a-z are kept too.
+    """
     if lower_case:
-        return _OUTSIDE_EITHER_CASE.sub(_code, text)
-    return OUTSIDE.sub(_code, text.translate(UPPER))
+        return _OUTSIDE_EITHER_CASE.sub(_escape_match, text)
+    return OUTSIDE.sub(_escape_match, text.translate(UPPER))

@@ -1,4 +1,4 @@
-"""A construct declaration, with the place of each field worked out from it."""
+"""A fixed layout: its fields, declared with construct, and the place of each in the record."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields
@@ -52,12 +52,17 @@ class Slot(NamedTuple):
         return self.start, self.stop
 
     def cut(self, records: Chars) -> Chars:
+        """Give a view of this field's characters in some records."""
         return records[..., self.start : self.stop]
 
     def build(
         self, values: Sequence[Any], convert: "Callable[[Slot, Any], Any] | None" = None
     ) -> Chars:
-        """This field of many records. Each distinct value is converted and written once."""
+        """Write this field for many records, as [records, width].
+
+        `convert` is applied to a value first. Each distinct value is converted and written only
+        once.
+        """
         # Equal dates may differ in their precision, so they are told apart by identity.
         keys = list(map(id, values)) if isinstance(self.field, When) else values
         texts = dict(zip(keys, values, strict=True))
@@ -83,11 +88,12 @@ class Layout(Adapter, Generic[T]):  # type: ignore[misc]
         super().__init__(Struct(*subcons))
         self._kind = kind
         self._names = [field.name for field in fields(kind)]  # type: ignore[arg-type]
-        self.slots: tuple[Slot, ...] = tuple(self._walk())
+        self.slots: tuple[Slot, ...] = tuple(self._place_slots())
         self.width: int = self.slots[-1].stop
         self._by_name = {slot.name: slot for slot in self.slots if slot.name}
 
-    def _walk(self) -> Iterator[Slot]:
+    def _place_slots(self) -> Iterator[Slot]:
+        """Give each field with its first byte, and the fields of a nested layout in its place."""
         start = 0
         for subcon in self.subcon.subcons:
             name = subcon.name or ""
@@ -102,17 +108,17 @@ class Layout(Adapter, Generic[T]):  # type: ignore[misc]
         return self._by_name[name]
 
     def column(self, records: Chars, name: str) -> FieldValues:
-        """One field of many records, which are rows that start where the layout does."""
+        """Read one field of many records, which are rows that start where the layout does."""
         slot = self.slot(name)
         return slot.field.column(slot.cut(records))
 
     def from_bytes(self, data: bytes) -> T:
-        """Parse. A field that cannot be read is None, like an unknown one."""
+        """Parse one record. A field that cannot be read is None, like an unknown one."""
         value: T = self.parse(data)
         return value
 
     def to_bytes(self, value: T, **by_name: Any) -> bytes:
-        """Build. Raises ValueError, naming the field, for a value that does not fit."""
+        """Build one record. Raises ValueError, naming the field, if a value does not fit."""
         return bytes(self.build({**vars(value), **by_name}))
 
     def to_chars(
@@ -121,7 +127,7 @@ class Layout(Adapter, Generic[T]):  # type: ignore[misc]
         convert: Callable[[Slot, Any], Any] | None = None,
         **by_name: Any,
     ) -> Chars:
-        """Build many, a field at a time. Ids and counters that are not given are left blank."""
+        """Build many records as [records, width]. Ids and counters not given are left blank."""
         records = np.empty((len(values), self.width), np.uint8)
         for slot in self.slots:
             if slot.name.partition(".")[0] in self._names:
@@ -131,7 +137,9 @@ class Layout(Adapter, Generic[T]):  # type: ignore[misc]
         return records
 
     def _decode(self, obj: Any, context: Any, path: str) -> T:
+        """Make the dataclass from the fields that construct has parsed."""
         return self._kind(**{name: obj[name] for name in self._names if name in obj})
 
     def _encode(self, obj: Any, context: Any, path: str) -> Mapping[str, Any]:
+        """Give construct the values to build a record from, by field name."""
         return obj if isinstance(obj, Mapping) else vars(obj)

@@ -31,7 +31,7 @@ class Moment(datetime):
 
     @classmethod
     def of(cls, *parts: int) -> "Moment":
-        """From the year and as many of month, day, hour, minute and second as are known."""
+        """Make a moment from the year, and as many of the month, day and so on as are known."""
         year, month, day, hour, minute, second = (*parts, *(1, 1, 1, 0, 0, 0)[len(parts) :])
         moment = cls(year, month, day, hour, minute, second, tzinfo=UTC)
         moment.precision = PRECISIONS[len(parts) - 1]
@@ -39,7 +39,7 @@ class Moment(datetime):
 
     @classmethod
     def like(cls, value: date) -> "Moment":
-        """From any date or datetime, to the second. One with no time zone is taken as UTC."""
+        """Convert a date or datetime, to the second. One with no time zone is taken as UTC."""
         if isinstance(value, Moment):
             return value
         if isinstance(value, datetime):

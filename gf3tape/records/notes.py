@@ -17,12 +17,16 @@ REST_OF_FILE = "THIS FILE IS THE REST OF THE LAST DATA FILE ON THE PRECEDING REE
 
 
 def read_notes(records: Iterable[bytes]) -> tuple[str, ...]:
-    """The lines of a header and the plain-language records after it, as one text."""
+    """Read the lines of text in a header and in the plain-language records after it.
+
+    Blank lines at the end of a header's text, and at the very end, are dropped.
+    """
     lines: list[str] = []
     for index, record in enumerate(records):
-        # Some writers go on in a second header. If its lines are numbered on, all are text.
+        # Some writers continue the text in a second header. If its line numbers continue too,
+        # all of its lines are text.
         is_all_text = index and record[LINE_NUMBER] == NEXT_RECORD_LINE
-        lines += _lines(record, 0 if is_all_text else TEXT_START[record[0]])
+        lines += _text_lines(record, 0 if is_all_text else TEXT_START[record[0]])
         while lines and not lines[-1] and record[0] != NOTE:
             lines.pop()
     while lines and not lines[-1]:
@@ -30,7 +34,8 @@ def read_notes(records: Iterable[bytes]) -> tuple[str, ...]:
     return tuple(lines)
 
 
-def _lines(record: bytes, first: int) -> Iterator[str]:
+def _text_lines(record: bytes, first: int) -> Iterator[str]:
+    """Give the text of each line of a record from byte `first` on, without its id and number."""
     for start in range(first, RECORD, LINE):
         text = record[start + 1 : start + LINE_NUMBER.start].decode("latin-1").replace("\0", " ")
         # Byte 2 is the next-record byte on line 1, and elsewhere is usually left blank.

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from gf3tape.records.escapes import escape, unescape
 
 Remark = tuple[str, str]
-_ROOM = 72
+_ROOM = 72  # for the text on one line of notes
 
 # The titles that both packing and reading know. Stored tapes hold them, so they cannot change.
 FORMAT_TITLE = "SOURCE FORMAT"
