@@ -16,13 +16,13 @@ from gf3tape.model.titles import readable
 from gf3tape.records.headers import HEADER, UNKNOWN_TEXT
 
 _HEADER_FIELDS = {"institution": "institution", "project": "project", "platform": "platform.name"}
-_UNSAID = ("", UNKNOWN_TEXT)
+_NOT_STATED = ("", UNKNOWN_TEXT)
 
 
 def tape_attributes(table: Table, *, measurements: bool = False) -> dict[str, Any]:
-    """Fill in as much of CF and ACDD as the headers and notes say."""
+    """Make the CF and ACDD global attributes that a table's headers and notes give."""
     source, header = table.source, Reel(table.source, 0).header
-    title = f"GF3 tape {header.name}" if header and header.name not in _UNSAID else "GF3 tape"
+    title = f"GF3 tape {header.name}" if header and header.name not in _NOT_STATED else "GF3 tape"
     attributes = {
         "Conventions": "CF-1.8, ACDD-1.3",
         "title": title,
@@ -33,9 +33,9 @@ def tape_attributes(table: Table, *, measurements: bool = False) -> dict[str, An
     files = np.unique(source.numbering.file_index(series))
     headers = np.append(source.file_headers[files], source.headers[series])
     for name, field in _HEADER_FIELDS.items():
-        said = np.unique(source.fixed_column(headers, HEADER, field)).tolist()
-        attributes[name] = ", ".join(text for text in said if text not in _UNSAID)
-    if header and not attributes["institution"] and header.institution not in _UNSAID:
+        stated = np.unique(source.fixed_column(headers, HEADER, field)).tolist()
+        attributes[name] = ", ".join(text for text in stated if text not in _NOT_STATED)
+    if header and not attributes["institution"] and header.institution not in _NOT_STATED:
         attributes["institution"] = header.institution
     return without_blanks(
         {n: readable(text) if measurements else text for n, text in attributes.items()}
@@ -62,7 +62,10 @@ def global_attributes(features: Features) -> dict[str, Any]:
 
 
 def _vertical_bounds(features: Features) -> dict[str, Any]:
-    """Give the bounds of the vertical axis, and of the sensors' own levels of its quantity."""
+    """Make the `geospatial_vertical_*` attributes, or none if no row has a level.
+
+    They cover the vertical axis, and any levels of single sensors that measure the same quantity.
+    """
     axis, table = features.view.axis, features.table
     sensors = [c for s in table.schemas for c in sensor_levels(s) if c.name in table.columns]
     if axis is None and not sensors:

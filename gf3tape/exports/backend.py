@@ -39,7 +39,7 @@ class Gf3Backend(BackendEntrypoint):
         group: str | None = None,
         **options: Any,
     ) -> Dataset:
-        return _datasets(filename_or_obj, drop_variables, options).dataset(group)
+        return _open_datasets(filename_or_obj, drop_variables, options).dataset(group)
 
     def open_groups_as_dict(
         self,
@@ -49,7 +49,7 @@ class Gf3Backend(BackendEntrypoint):
         group: str | None = None,
         **options: Any,
     ) -> dict[str, Dataset]:
-        return _datasets(filename_or_obj, drop_variables, options).groups(group)
+        return _open_datasets(filename_or_obj, drop_variables, options).groups(group)
 
     def open_datatree(
         self,
@@ -59,13 +59,14 @@ class Gf3Backend(BackendEntrypoint):
         group: str | None = None,
         **options: Any,
     ) -> DataTree:
-        datasets = _datasets(filename_or_obj, drop_variables, options)
+        datasets = _open_datasets(filename_or_obj, drop_variables, options)
         tree = DataTree.from_dict(datasets.groups(group))
         tree.set_close(datasets.close)
         return tree
 
 
-def _datasets(source: Any, dropped: Any, options: dict[str, Any]) -> "TapeDatasets":
+def _open_datasets(source: Any, dropped: Any, options: dict[str, Any]) -> "TapeDatasets":
+    """Open a tape's datasets, taking xarray's decoding options apart from our own."""
     from gf3tape.exports.datasets import TapeDatasets
 
     decoders = {name: options.pop(name) for name in _DECODERS if name in options}

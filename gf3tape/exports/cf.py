@@ -58,7 +58,10 @@ class Variable:
 
 
 def variables(features: Features) -> list[Variable]:
-    """Plan a contiguous ragged array (CF 9.3.3); for points and other data, plain rows."""
+    """Plan the NetCDF variables of some features.
+
+    They form a contiguous ragged array (CF 9.3.3), or plain rows for points and other data.
+    """
     return list(_VariablePlan(features))
 
 
@@ -82,7 +85,7 @@ class _VariablePlan:
         added = [name for name in self._columns if name not in self._parameters]
         nominal = [f"nominal_{name}" for name in self._unsteady]
         reserved = [ROWS, self._instance, "series_id", "row_size", *added, *nominal]
-        self._names = {name: name for name in added} | _legal(self._parameters, reserved)
+        self._names = {name: name for name in added} | _legal_names(self._parameters, reserved)
         self._coordinates = [
             *nominal,
             *COORDINATES,
@@ -92,19 +95,24 @@ class _VariablePlan:
 
     def __iter__(self) -> Iterator[Variable]:
         for name in COORDINATES:
-            yield from self._coordinate(self._columns[name])
+            yield from self._coordinate_variables(self._columns[name])
         others = [column for name, column in self._columns.items() if name not in COORDINATES]
         of_series = [column for column in others if column.by_series or column.name in KEYS]
         for column in others:
             if column.stored:
-                yield self._parameter(column)
+                yield self._parameter_variable(column)
             elif column not in of_series:
-                yield self._added(column, ROWS)
-        yield from self._structure()
+                yield self._added_variable(column, ROWS)
+        yield from self._ragged_array_variables()
         for column in of_series:
-            yield self._added(column, self._instance)
+            yield self._added_variable(column, self._instance)
 
-    def _coordinate(self, column: ViewColumn) -> Iterator[Variable]:
+    def _coordinate_variables(self, column: ViewColumn) -> Iterator[Variable]:
+        """Plan the variable for time, latitude or longitude.
+
+        If the feature type fixes that coordinate, it has one value for each series. Where the rows
+        do not keep to that value, there are two variables: the nominal one, and that of the rows.
+        """
         name, facts = column.name, self._features.facts
         attributes = {
             "_FillValue": np.nan,
@@ -126,7 +134,7 @@ class _VariablePlan:
             yield replace(on_axis, attributes=on_axis.attributes | links)
             return
         nominal = replace(
-            on_axis, dimension=self._instance, column=_by_series(name, facts.bounds(name).low)
+            on_axis, dimension=self._instance, column=_series_column(name, facts.bounds(name).low)
         )
         if name in self._unsteady:  # CF 9.5: the rows keep their own
             yield replace(nominal, name=f"nominal_{name}")
@@ -134,8 +142,8 @@ class _VariablePlan:
         else:
             yield nominal
 
-    def _structure(self) -> Iterator[Variable]:
-        """Give the variables that make rows into features."""
+    def _ragged_array_variables(self) -> Iterator[Variable]:
+        """Plan `series_id` and `row_size`, which group rows into features. Plain rows have none."""
         if self._instance == ROWS:
             return
         rows, role = self._features.facts.rows, f"{self._features.kind.lower()}_id"
@@ -147,26 +155,27 @@ class _VariablePlan:
             ),
             ("row_size", rows, {"long_name": "Number of rows", "sample_dimension": ROWS}),
         ):
-            column = _by_series(name, values)
+            column = _series_column(name, values)
             yield Variable(name, self._instance, np.dtype("i4"), attributes, column)
 
-    def _added(self, column: ViewColumn, dimension: str) -> Variable:
-        """Plan a column that is no parameter of the tape."""
+    def _added_variable(self, column: ViewColumn, dimension: str) -> Variable:
+        """Plan the variable for a column that the view adds, and that is no parameter."""
         attributes: dict[str, Any] = {"long_name": column.title, "units": column.units}
         if column.dtype.kind == "f":
             attributes["_FillValue"] = np.nan
         if (axis := self._features.view.axis) and column.name == axis.name:
             info = describe(axis.quantity.code)
             attributes |= {"standard_name": info.standard_name, "units": info.udunits}
-            attributes |= self._vertical(column.name, axis.quantity)
+            attributes |= self._vertical_attributes(column.name, axis.quantity)
             sources = [self._names[member] for member in axis.members if axis.is_merged]
             attributes["gf3_merged_from"] = " ".join(sources)
             attributes["gf3_label_units"] = axis.quantity.disputed_units
         if column.name in KEYS and dimension != ROWS:
-            column = column._replace(read=partial(_first_of_series, column), by_series=True)
+            column = column._replace(read=partial(_read_first_rows, column), by_series=True)
         return Variable(column.name, dimension, column.dtype, without_blanks(attributes), column)
 
-    def _vertical(self, name: str, quantity: Quantity) -> dict[str, Any]:
+    def _vertical_attributes(self, name: str, quantity: Quantity) -> dict[str, Any]:
+        """Give the attributes that mark a column as a vertical coordinate."""
         is_axis = name == self._axis
         return {
             "positive": quantity.positive,
@@ -174,7 +183,8 @@ class _VariablePlan:
             "comment": self._features.unmerged_levels if name in self._levels else None,
         }
 
-    def _parameter(self, shown: ViewColumn) -> Variable:
+    def _parameter_variable(self, shown: ViewColumn) -> Variable:
+        """Plan the variable for a parameter, with its CF attributes and those from GF3."""
         column, name, dtype = self._parameters[shown.name], self._names[shown.name], shown.dtype
         parameter, info = column.parameter, describe(column.parameter.code)
         attributes: dict[str, Any] = {"long_name": shown.title or column.name}
@@ -183,7 +193,7 @@ class _VariablePlan:
             attributes |= {"_FillValue": np.nan, "standard_name": info.standard_name}
             attributes["units"] = info.udunits or self._units_of_deviation(shown.name)
         if column.name in (*self._levels, *self._sensors):
-            attributes |= self._vertical(column.name, Quantity.of(column))
+            attributes |= self._vertical_attributes(column.name, Quantity.of(column))
         elif is_vertical(column) and info.standard_name in _AXIS_NAMES:
             attributes["standard_name"] = None
         if flag_table(column):
@@ -195,7 +205,7 @@ class _VariablePlan:
         if shown.disputed_units:
             doubt = f"The code means {shown.units}, but the label says {shown.disputed_units}."
             attributes["comment"] = f"{doubt} {attributes.get('comment') or ''}".strip()
-        attributes |= self._links(column.name) | {
+        attributes |= self._link_attributes(column.name) | {
             "gf3_code": parameter.code,
             "gf3_label": parameter.label,
             "gf3_units": parameter.units,
@@ -207,46 +217,54 @@ class _VariablePlan:
         return Variable(name, ROWS, dtype, without_blanks(attributes), shown)
 
     def _units_of_deviation(self, name: str) -> str | None:
-        """Give a standard deviation the units of the parameter that it is of."""
+        """Give a standard deviation the units of its parameter. Any other column gets None."""
         column = self._parameters[name]
         described = self._parameters.get(column.describes)
         if described and column.parameter.code.startswith(("SDEV7", "SDEV5")):
             return describe(described.parameter.code).udunits
         return None
 
-    def _links(self, name: str) -> dict[str, str]:
-        """Name a parameter's coordinates (CF 5), and what else is said of its values (CF 3.4)."""
-        own_levels = [self._names[level] for level, of in self._sensors.items() if of == name]
+    def _link_attributes(self, name: str) -> dict[str, str]:
+        """Give a parameter's `coordinates` (CF 5) and `ancillary_variables` (CF 3.4)."""
+        own_levels = [
+            self._names[level] for level, described in self._sensors.items() if described == name
+        ]
         is_coordinate = self._names[name] in self._coordinates or name in self._sensors
-        about = [
+        ancillary = [
             column
             for column in self._parameters.values()
             if column.describes == name
             and column.name not in (*self._levels, *self._sensors)
             and describe(column.parameter.code).known
         ]
-        about.sort(key=lambda column: not column.qualifies)
+        ancillary.sort(key=lambda column: not column.qualifies)
         return {
             "coordinates": "" if is_coordinate else " ".join(self._coordinates + own_levels),
-            "ancillary_variables": " ".join(self._names[column.name] for column in about),
+            "ancillary_variables": " ".join(self._names[column.name] for column in ancillary),
         }
 
 
-def _by_series(name: str, values: NDArray[Any]) -> ViewColumn:
-    """Make a column of one value for each series of the tape."""
-    return ViewColumn(name, values.dtype, partial(_of_series, values), name, by_series=True)
+def _series_column(name: str, values: NDArray[Any]) -> ViewColumn:
+    """Make a view column from an array that has one value for each series of the tape."""
+    return ViewColumn(name, values.dtype, partial(_values_for_series, values), name, by_series=True)
 
 
-def _of_series(values: NDArray[Any], table: Table) -> NDArray[Any]:
+def _values_for_series(values: NDArray[Any], table: Table) -> NDArray[Any]:
+    """Pick, from values for all the tape's series, those of the series in a table."""
     return values.take(table.series_indexes)
 
 
-def _first_of_series(column: ViewColumn, table: Table) -> NDArray[Any]:
+def _read_first_rows(column: ViewColumn, table: Table) -> NDArray[Any]:
+    """Read a column in the first row of each series of a table."""
     return column.read(table.first_rows())
 
 
-def _legal(columns: Iterable[str], reserved: Iterable[str]) -> dict[str, str]:
-    """Mend names for CF 2.3: a letter, then letters, digits and _, and distinct in any case."""
+def _legal_names(columns: Iterable[str], reserved: Iterable[str]) -> dict[str, str]:
+    """Map each column name to a variable name that CF 2.3 allows.
+
+    That is a letter, then letters, digits and _. The names differ from each other and from those
+    that are `reserved`, even if case is ignored.
+    """
     mended = {
         column: re.sub(r"^(?![A-Za-z])", "X", re.sub(r"\W", "_", column, flags=re.ASCII))
         for column in columns

@@ -39,7 +39,8 @@ class TextFormat:
     edits: Sequence[tuple[str, str]]
 
     def headings(self, names: Sequence[str]) -> bytes:
-        return self.separator.join(self._text(np.array(names)).to_pylist()).encode() + b"\n"
+        """Make the line of headings, as bytes."""
+        return self.separator.join(self._spell_text(np.array(names)).to_pylist()).encode() + b"\n"
 
     def rows(
         self,
@@ -47,18 +48,22 @@ class TextFormat:
         columns: Callable[[Table], list[Cells]],
         progress: Callable[[int], object] | None = None,
     ) -> Iterator[pa.Buffer]:
-        """Give the lines of the `columns` of each batch of `table`."""
+        """Give a table's rows as text, in one buffer for each batch.
 
-        def decoded() -> Iterator[tuple[list[Cells], Runs]]:
+        `columns` reads the cells of a batch, and `progress` is told its number of rows.
+        """
+
+        def decoded_batches() -> Iterator[tuple[list[Cells], Runs]]:
             row_bytes = sum(dtype.itemsize for dtype in table.dtypes.values())
             for batch in table.batches(max(1, _BATCH_BYTES // row_bytes)):
                 yield columns(batch.load()), batch.series_runs
                 if progress:
                     progress(batch.rows)
 
-        return in_threads(lambda job: self._lines(*job), decoded())
+        return in_threads(lambda job: self._spell_lines(*job), decoded_batches())
 
-    def _lines(self, columns: list[Cells], series: Runs) -> pa.Buffer:
+    def _spell_lines(self, columns: list[Cells], series: Runs) -> pa.Buffer:
+        """Turn the columns of one batch into lines of text, in one buffer."""
         owners = to_array(series.owners.astype(np.int32))
         pieces = []
         condensed = (_condensed(column, series) for column in columns)
@@ -70,12 +75,14 @@ class TextFormat:
         return data[: np.frombuffer(offsets, np.int32)[len(lines)]]
 
     def _join(self, cells: list[pa.Array]) -> pa.Array:
+        """Join columns of text, row by row, with the separator. A null is an empty cell."""
         separator = to_array(np.array([self.separator]))[0]
         return pc.binary_join_element_wise(*cells, separator, null_handling="replace")
 
     def _spell(self, values: NDArray[Any]) -> pa.Array:
+        """Spell numbers, times or text as cells, with nulls for missing values."""
         if values.dtype.kind == "U":
-            return self._text(values)
+            return self._spell_text(values)
         if values.dtype.kind != "M":
             return to_array(values).cast(pa.string())  # the fewest digits that give the double back
         cells = to_array(values).view(pa.timestamp("us")).cast(pa.string())
@@ -83,7 +90,8 @@ class TextFormat:
         cells = pc.binary_replace_slice(cells, 10, 11, "T")
         return pc.binary_replace_slice(cells, _END, _END, self.zone)
 
-    def _text(self, values: NDArray[np.str_]) -> pa.Array:
+    def _spell_text(self, values: NDArray[np.str_]) -> pa.Array:
+        """Apply the `edits` to text, and put quotes round the cells that need them."""
         cells = to_array(values)
         characters = cells.buffers()[2].to_pybytes()
         if not any(special in characters for special in b'=+-@\t\r\n",/'):
@@ -95,7 +103,10 @@ class TextFormat:
 
 
 def _condensed(column: Cells, series: Runs) -> Cells:
-    """Keep one value for each series if it is steady, as most of a line is, to spell it once."""
+    """Reduce a column to one value for each series, if it never changes within a series.
+
+    Most columns do not, and each such value is then spelled only once.
+    """
     if column.by_series:
         return column
     values, firsts = column.values, series.starts

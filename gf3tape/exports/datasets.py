@@ -26,7 +26,7 @@ _CLOCK = ("units", "calendar", "_FillValue")  # the attributes that say how a ti
 
 
 class TapeDatasets:
-    """The datasets of a tape. A pickle has its path and options: another process reopens it."""
+    """The datasets of a tape. Another process can reopen it from their pickled arrays."""
 
     def __init__(
         self,
@@ -43,7 +43,7 @@ class TapeDatasets:
         if options.get("definitions") is not None:
             options["definitions"] = _portable(options["definitions"])
         self._manager = CachingFileManager(
-            _reopen, sources, _states(sources), kwargs=options, mode="r"
+            _reopen, sources, _sizes_and_times(sources), kwargs=options, mode="r"
         )
         self._decoders, self._measurements = decoders, measurements
         with self._manager.acquire_context() as tape:
@@ -52,23 +52,26 @@ class TapeDatasets:
             self._kinds = {features.kind: features for features in kinds}
 
     def dataset(self, group: str | None) -> xr.Dataset:
-        """Open the features of one kind, or else the whole tape."""
-        if kind := self._kind(group):
-            return self._dataset(self._kinds[kind])
+        """Open the features of the kind that `group` names, or else the whole tape."""
+        if kind := self._kind_of_group(group):
+            return self._lazy_dataset(self._kinds[kind])
         first, *others = self._kinds.values()
         if not others:
-            return self._dataset(first)
+            return self._lazy_dataset(first)
         warnings.warn(
             f"The tape mixes feature types ({', '.join(self._kinds)}), so it is opened as plain "
             "rows. Choose one with group=, or use xarray.open_datatree.",
             stacklevel=4,
         )
         rows = Features.of(KINDS[OTHER], self._table, first.facts, self._measurements)
-        return self._dataset(rows)
+        return self._lazy_dataset(rows)
 
     def groups(self, group: str | None) -> dict[str, xr.Dataset]:
-        """Open a group for each kind. As in a NetCDF file, one that is named becomes the root."""
-        if self._kind(group):
+        """Open a dataset for each kind of feature, by its path in the tree.
+
+        If `group` names one kind, that alone is given, as the root. NetCDF files open the same way.
+        """
+        if self._kind_of_group(group):
             return {".": self.dataset(group)}
         root = xr.Dataset(attrs=acdd.tape_attributes(self._table, measurements=self._measurements))
         root.set_close(self._manager.close)
@@ -77,14 +80,16 @@ class TapeDatasets:
     def close(self) -> None:
         self._manager.close()
 
-    def _kind(self, group: str | None) -> str:
+    def _kind_of_group(self, group: str | None) -> str:
+        """Give the feature kind that a group names, or "" for the root. Refuse any other."""
         kind = (group or "").strip("/")
         if kind and kind not in self._kinds:
             self.close()
             raise UsageError(f"The tape has no group {group!r}; it has {', '.join(self._kinds)}.")
         return kind
 
-    def _dataset(self, features: Features) -> xr.Dataset:
+    def _lazy_dataset(self, features: Features) -> xr.Dataset:
+        """Make the dataset of some features. Variables along the rows are decoded on demand."""
         features.check_levels()
         rows = _RowFinder(self._manager, features.table)
         stored = {}
@@ -111,6 +116,7 @@ class TapeDatasets:
         return dataset
 
     def _wants_numpy_times(self) -> bool:
+        """Tell whether the caller's options ask for times decoded as `datetime64`."""
         decoders = self._decoders
         return decoders.get("decode_times", True) is True and not decoders.get("use_cftime")
 
@@ -145,6 +151,7 @@ class _LazyVariable(BackendArray):
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
     def _read(self, key: tuple[int | slice]) -> NDArray[Any]:
+        """Decode the rows that one index or one slice selects."""
         chosen = range(self.shape[0])[key[0]]
         span = chosen if isinstance(chosen, range) else range(chosen, chosen + 1)
         if not span:
@@ -154,7 +161,7 @@ class _LazyVariable(BackendArray):
 
 
 def _portable(source: Any) -> tuple[str | bytes, ...]:
-    """Put inputs in a form that another process, in another folder, can open."""
+    """Turn inputs into absolute paths or bytes, which any other process can open."""
     return tuple(
         str(Path(reel).expanduser().absolute())
         if isinstance(reel, str | os.PathLike)
@@ -163,13 +170,17 @@ def _portable(source: Any) -> tuple[str | bytes, ...]:
     )
 
 
-def _states(sources: tuple[str | bytes, ...]) -> tuple[tuple[int, int], ...]:
-    """Note the size and time of each file. Its inode may differ on a worker's mount."""
+def _sizes_and_times(sources: tuple[str | bytes, ...]) -> tuple[tuple[int, int], ...]:
+    """Give the size and modification time of each input that is a file.
+
+    The inode is left out, as it may differ on a worker's mount.
+    """
     states = (FileState.of(real_file(path)) for path in sources if isinstance(path, str))
     return tuple((state.size, state.modified) for state in states if state)
 
 
 def _reopen(sources: tuple[str | bytes, ...], states: object, mode: str, **options: Any) -> Tape:
-    if _states(sources) != states:
+    """Open a tape for xarray, and refuse if its files no longer have the recorded `states`."""
+    if _sizes_and_times(sources) != states:
         raise TapeError(f"{sources[0]!r} has changed or gone since it was opened; open it again.")
     return open_tape(sources, **options)

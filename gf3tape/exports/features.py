@@ -28,7 +28,7 @@ _MOST_FLAGS = 300  # more than one character can have; past it, a numeric flag i
 
 
 class SeriesFacts:
-    """What must be known of each series of a table before any is written, from one pass."""
+    """What an export must know of each series before it writes any, gathered in one pass."""
 
     def __init__(self, table: Table) -> None:
         self.rows = table.rows_by_series
@@ -48,6 +48,7 @@ class SeriesFacts:
                 self._add_flags(batch, flags)
 
     def _add_coordinates(self, batch: Table, quantities: list[Quantity]) -> None:
+        """Add one batch's times, positions and levels to the extents and the counts."""
         series, sizes = batch.series_indexes, batch.series_runs.sizes
         runs, times = Runs(sizes), batch["time"]
         levels = [read_levels(quantity, batch) for quantity in quantities]
@@ -67,6 +68,7 @@ class SeriesFacts:
             self.tick //= 1000
 
     def _add_flags(self, batch: Table, names: list[str]) -> None:
+        """Note the values that the named flag columns take in one batch."""
         for name in names:
             seen, values = self.flags.setdefault(name, set()), batch[name]
             if values.dtype.kind == "U":
@@ -82,7 +84,7 @@ class SeriesFacts:
 
 @dataclass(frozen=True)
 class Features:
-    """The series of a table that are of one kind."""
+    """The series of a table that are of one CF feature type, which is one of `KINDS`."""
 
     kind: str
     view: TableView
@@ -101,7 +103,7 @@ class Features:
         return self.table.series_indexes
 
     def is_steady(self, coordinate: str) -> bool:
-        """Tell whether one value for each series says all that the rows do."""
+        """Tell whether a coordinate is the same on all rows of each series, or missing on all."""
         bounds, count = self.facts.bounds(coordinate), self.facts.counts[coordinate]
         varies = bounds.known & (bounds.low != bounds.high)
         has_gaps = (count > 0) & (count < self.facts.rows)
@@ -119,7 +121,7 @@ class Features:
         )
 
     def caution(self, code: str, message: str) -> None:
-        """Add a warning about this export to the findings, and tell a caller who wants them."""
+        """Add a finding about this export, and warn of it unless errors are ignored."""
         source = self.table.source
         if not any(found.message == message for found in source.findings):
             source.findings.add(code, message)
@@ -149,27 +151,34 @@ def _has_levels_in_cycles(schema: Schema) -> bool:
 
 
 def classify(table: Table, facts: SeriesFacts) -> Indexes:
-    """Give each series of the tape its index in `KINDS`. Those with no rows here get any."""
+    """Give each series of the tape its index in `KINDS`.
+
+    The result means nothing for a series that has no rows in the table.
+    """
     time, levels = facts.extents.time, facts.extents.depth
-    lasts, moves, sinks = time.varies, facts.extents.moves, levels.varies
-    advances = lasts & (facts.stalls * 2 < facts.counts["time"])
+    time_varies, moves, level_varies = time.varies, facts.extents.moves, levels.varies
+    advances = time_varies & (facts.stalls * 2 < facts.counts["time"])
     brief = time.high - time.low < np.timedelta64(DAY, "us")
-    is_cast = sinks & (~lasts | (brief & (levels.high - levels.low > _CAST)))
+    is_cast = level_varies & (~time_varies | (brief & (levels.high - levels.low > _CAST)))
     could_move = table.series_having(lambda schema: standard(schema.columns, "LATD"))
-    several = facts.rows > 1
+    has_several_rows = facts.rows > 1
     unplaced = (facts.counts["time"] == 0) | (facts.counts["latitude"] == 0)
-    # The first that holds gives the kind, and whether the series' own values settle it.
+    # The first rule that holds gives the kind, and whether the series' own values settle it.
     rules = [
         (table.series_having(frequency_column), OTHER, True),
         (moves & advances, TRAJECTORY, True),
         (moves, POINT, True),
         (is_cast, PROFILE, True),
-        (advances & (could_move | (sinks & brief)), TIME_SERIES, False),
+        (advances & (could_move | (level_varies & brief)), TIME_SERIES, False),
         (advances, TIME_SERIES, True),
-        (lasts & sinks, POINT, False),
-        (~lasts & several & table.series_having(_has_levels_in_cycles), PROFILE, False),
-        (several | unplaced, OTHER, False),
-        (~several, POINT, False),
+        (time_varies & level_varies, POINT, False),
+        (
+            ~time_varies & has_several_rows & table.series_having(_has_levels_in_cycles),
+            PROFILE,
+            False,
+        ),
+        (has_several_rows | unplaced, OTHER, False),
+        (~has_several_rows, POINT, False),
     ]
     conditions, kind_of_rule, rule_settles = zip(*rules, strict=True)
     rule = np.argmax(conditions, axis=0)
@@ -179,15 +188,17 @@ def classify(table: Table, facts: SeriesFacts) -> Indexes:
     layouts = np.zeros(len(kinds), np.intp)
     for number, layout in enumerate(table.layouts()):
         layouts[layout.series_indexes] = number
-    _follow(kinds, layouts, settled, ~settled)
-    _follow(kinds, layouts, several, ~several)
+    _adopt_commonest_kind(kinds, layouts, settled, ~settled)
+    _adopt_commonest_kind(kinds, layouts, has_several_rows, ~has_several_rows)
     has_cycles = table.series_having(lambda schema: schema.has_cycles)
-    _follow(kinds, table.source.numbering.files.owners, has_cycles, ~has_cycles & ~settled)
+    _adopt_commonest_kind(
+        kinds, table.source.numbering.files.owners, has_cycles, ~has_cycles & ~settled
+    )
     return kinds
 
 
-def _follow(kinds: Indexes, groups: Indexes, leaders: Mask, followers: Mask) -> None:
-    """Give each follower the commonest kind among the leaders of its group, if it has any."""
+def _adopt_commonest_kind(kinds: Indexes, groups: Indexes, leaders: Mask, followers: Mask) -> None:
+    """Set each follower's kind to the commonest among the leaders of its group, if any."""
     votes = np.zeros((groups.max(initial=0) + 1, len(KINDS)), np.intp)
     np.add.at(votes, (groups[leaders], kinds[leaders]), 1)
     led = followers & (votes.sum(axis=1) > 0)[groups]

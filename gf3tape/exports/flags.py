@@ -26,13 +26,13 @@ SEADATANET = {
 }
 """SeaDataNet's flags (vocabulary L20), by code table. A value flagged as missing is bad (4)."""
 
-_BY_GRAVITY = "01586Q734"  # of several flags on one value, ODV gets the last in this order
+_BY_SERIOUSNESS = "01586Q734"  # of several flags on one value, ODV gets the last in this order
 _LIMITS = "6Q7"  # these say something even where the value is missing
 _ESTIMATED, _MISSING = "8", "9"
 
 
 def flag_table(column: Column) -> Mapping[str, str]:
-    """Give the meanings of a quality flag; none for other columns, or for a user's scheme."""
+    """Give the meaning of each value of a standard quality flag. Other columns give none."""
     info = describe(column.parameter.code)
     if info.identifier not in QUALITY_FLAGS or (column.is_text and column.parameter.width > 1):
         return {}
@@ -45,7 +45,7 @@ def encode_flags(flags: NDArray[np.str_]) -> NDArray[np.int16]:
 
 
 def flag_attributes(column: Column, seen: Iterable[float]) -> dict[str, Any]:
-    """Declare a flag's table, and any other value that the tape holds, as CF 3.5 asks."""
+    """Make the CF 3.5 attributes of a flag, for the values in its table and those `seen`."""
     known = flag_table(column)
     numbers = encode_flags(np.array(list(known))).tolist()
     meanings = {
@@ -64,25 +64,28 @@ def flag_attributes(column: Column, seen: Iterable[float]) -> dict[str, Any]:
 
 
 def scheme_of(column: Column) -> Mapping[str, str]:
-    """Say how a flag or a qualifier maps to SeaDataNet's flags, if its meanings are known."""
+    """Map the values of a flag or qualifier to SeaDataNet's flags. Other columns give none."""
     meanings = describe(column.parameter.code).values
     return next((flags for name, flags in SEADATANET.items() if meanings == table(name)), {})
 
 
 def seadatanet_ranks(column: Column, flags: NDArray[Any]) -> NDArray[np.int8]:
-    """Place flags in the order of their gravity. One that is not in its table says nothing: 0."""
+    """Rank each flag by how serious it is, as an index in `_BY_SERIOUSNESS`; 0 if it is unknown.
+
+    The order is that of the SeaDataNet flags to which the column's flags map.
+    """
     ranks = np.zeros(len(flags), np.int8)
     if flags.dtype.kind == "U" and flags.itemsize > 4:
         flags = np.strings.lstrip(flags)
     for flag, mapped in scheme_of(column).items():
         if flags.dtype.kind == "U" or flag.isdigit():
-            ranks[flags == flags.dtype.type(flag)] = _BY_GRAVITY.index(mapped)
+            ranks[flags == flags.dtype.type(flag)] = _BY_SERIOUSNESS.index(mapped)
     return ranks
 
 
 def is_flagged(column: Column, flags: NDArray[Any]) -> NDArray[np.bool_]:
     """Tell which flags warn that a value is doubtful, bad, changed, or only a limit."""
-    return seadatanet_ranks(column, flags) > _BY_GRAVITY.index("1")
+    return seadatanet_ranks(column, flags) > _BY_SERIOUSNESS.index("1")
 
 
 def to_seadatanet(
@@ -90,12 +93,16 @@ def to_seadatanet(
     flags: Iterable[tuple[Column, NDArray[Any]]],
     estimated: NDArray[np.bool_] | None = None,
 ) -> NDArray[np.str_]:
-    """Give each value one flag: the gravest of all that the tape says of it."""
+    """Give each value one SeaDataNet flag: the most serious of those that apply to it.
+
+    `flags` has each flag column with its values, and `estimated` marks the values that were
+    interpolated or guessed.
+    """
     ranks = np.zeros(len(values), np.int8)
     if estimated is not None:
-        ranks[estimated] = _BY_GRAVITY.index(_ESTIMATED)
-    for column, said in flags:
-        np.maximum(ranks, seadatanet_ranks(column, said), out=ranks)
-    present = np.array(list(_BY_GRAVITY))
+        ranks[estimated] = _BY_SERIOUSNESS.index(_ESTIMATED)
+    for column, column_flags in flags:
+        np.maximum(ranks, seadatanet_ranks(column, column_flags), out=ranks)
+    present = np.array(list(_BY_SERIOUSNESS))
     absent = np.where(np.isin(present, list(_LIMITS)), present, _MISSING)
     return np.where(is_missing(values), absent[ranks], present[ranks])

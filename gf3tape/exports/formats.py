@@ -64,7 +64,7 @@ def export(
         inputs = table.source.inputs
         check_output(output, force=True, inputs=inputs)
         writers = _WRITERS[format](table, headings, measurements)
-        paths = _paths(Path(output), SUFFIXES[format], list(writers))
+        paths = _output_paths(Path(output), SUFFIXES[format], list(writers))
         scratch = stack.enter_context(whole_files(paths, force=force, inputs=inputs))
         for write, path in zip(writers.values(), scratch, strict=True):
             write(path, progress or (lambda _: None))
@@ -72,7 +72,10 @@ def export(
 
 
 def print_csv(table: Table, *, headings: str = "codes", measurements: bool = False) -> None:
-    """Print a table. If its reader goes, the rest is only decoded, so that damage is still seen."""
+    """Print a table as CSV on standard output.
+
+    If the pipe is closed early, the rest is still decoded, so that any damage is reported.
+    """
     from gf3tape.exports.csv import write_csv
     from tapeimg.console import reader_has_gone
 
@@ -107,7 +110,7 @@ def format_of(output: StrPath, format: str | None, headings: str = "codes") -> s
     return format
 
 
-def _paths(output: Path, suffix: str, kinds: list[str]) -> list[Path]:
+def _output_paths(output: Path, suffix: str, kinds: list[str]) -> list[Path]:
     """Name a file for each kind: reel.profile.nc for reel.nc, unless there is only one."""
     if len(kinds) == 1:
         return [output]
@@ -120,7 +123,7 @@ def _paths(output: Path, suffix: str, kinds: list[str]) -> list[Path]:
 # Each imports its own writer, so that no export waits for another's libraries.
 
 
-def _csv(table: Table, headings: Headings, measurements: bool) -> Writers:
+def _csv_writers(table: Table, headings: Headings, measurements: bool) -> Writers:
     from gf3tape.exports.csv import write_csv
 
     def write(path: Path, progress: RowProgress) -> None:
@@ -130,13 +133,13 @@ def _csv(table: Table, headings: Headings, measurements: bool) -> Writers:
     return {"": write}
 
 
-def _parquet(table: Table, _: Headings, measurements: bool) -> Writers:
+def _parquet_writers(table: Table, _: Headings, measurements: bool) -> Writers:
     from gf3tape.exports.parquet import write_parquet
 
     return {"": partial(write_parquet, table, measurements=measurements)}
 
 
-def _netcdf(table: Table, _: Headings, measurements: bool) -> Writers:
+def _netcdf_writers(table: Table, _: Headings, measurements: bool) -> Writers:
     require("netcdf", "netCDF4")
     from gf3tape.exports.features import split_by_kind
     from gf3tape.exports.netcdf import write_netcdf
@@ -145,7 +148,7 @@ def _netcdf(table: Table, _: Headings, measurements: bool) -> Writers:
     return {features.kind: partial(write_netcdf, features) for features in kinds}
 
 
-def _odv(table: Table, _: Headings, measurements: bool) -> Writers:
+def _odv_writers(table: Table, _: Headings, measurements: bool) -> Writers:
     from gf3tape.exports.features import split_by_kind
     from gf3tape.exports.odv import write_odv
 
@@ -153,4 +156,9 @@ def _odv(table: Table, _: Headings, measurements: bool) -> Writers:
     return {features.kind: partial(write_odv, features) for features in kinds}
 
 
-_WRITERS = {"csv": _csv, "parquet": _parquet, "netcdf": _netcdf, "odv": _odv}
+_WRITERS = {
+    "csv": _csv_writers,
+    "parquet": _parquet_writers,
+    "netcdf": _netcdf_writers,
+    "odv": _odv_writers,
+}

@@ -40,7 +40,7 @@ def all_records(volume: Volume) -> Iterator[str]:
         events_before[index].append("-- tape mark")
     tests = 0
     for index in range(len(volume) + 1):
-        is_test = index < len(volume) and _record(volume, index) == TEST_RECORD
+        is_test = index < len(volume) and _record_bytes(volume, index) == TEST_RECORD
         if tests and (index in events_before or not is_test):
             yield f"-- records {index - tests + 1}-{index}: {counted(tests, RECORD_NAMES[TEST])}"
             tests = 0
@@ -58,20 +58,22 @@ def all_blocks(image: Image, code: str | None = None) -> Iterator[str]:
         if image.marks[index]:
             yield "-- tape mark"
         flag = " (flagged bad)" if image.bad[index] else ""
-        for at in range(0, length, RECORD):
-            title = f"{length:,} bytes at offset {image.offsets[index]}, from byte {at + 1}{flag}"
-            piece = image.data[start + at : start + min(at + RECORD, length)]
+        for offset in range(0, length, RECORD):
+            title = (
+                f"{length:,} bytes at offset {image.offsets[index]}, from byte {offset + 1}{flag}"
+            )
+            piece = image.data[start + offset : start + min(offset + RECORD, length)]
             yield _numbered_lines(title, characters.decode(piece).tobytes())
     for skip in image.skipped:
         yield f"!! offset {skip.offset}: {skip.size:,} bytes skipped: {skip.reason}"
 
 
 def excerpt(tape: Tape, finding: Finding) -> list[str]:
-    """Show the first lines that hold a finding's bytes, each with a line that marks those."""
+    """Show the first lines that hold a finding's bytes, each with ^ marks under those bytes."""
     volumes = [volume for volume in tape.source.volumes if volume.name == finding.source]
     if not (finding.record and finding.bytes and len(volumes) == 1):
         return []
-    text = _record(volumes[0], finding.record - 1).translate(_VISIBLE).decode()
+    text = _record_bytes(volumes[0], finding.record - 1).translate(_VISIBLE).decode()
     first, last = finding.bytes
     marks = " " * (first - 1) + "^" * (last - first + 1)
     starts = range((first - 1) // LINE * LINE, last, LINE)[:_EXCERPT_LINES]
@@ -79,23 +81,26 @@ def excerpt(tape: Tape, finding: Finding) -> list[str]:
 
 
 def _likely_code(image: Image) -> str:
+    """Guess from the first bytes of an image whether it is in "ebcdic" or "ascii"."""
     sample = image.data[:_CODE_SAMPLE]
-    share = max(np.count_nonzero(sample > 127), np.count_nonzero(sample == _EBCDIC_BLANK))
-    return "ebcdic" if share > _EBCDIC_SHARE * len(sample) else "ascii"
+    ebcdic_bytes = max(np.count_nonzero(sample > 127), np.count_nonzero(sample == _EBCDIC_BLANK))
+    return "ebcdic" if ebcdic_bytes > _EBCDIC_SHARE * len(sample) else "ascii"
 
 
-def _record(volume: Volume, index: int) -> bytes:
+def _record_bytes(volume: Volume, index: int) -> bytes:
     return volume.take(np.array([index])).tobytes()
 
 
 def _shown_record(volume: Volume, index: int) -> str:
-    data = _record(volume, index)
+    """Show one record as numbered lines, under a title with its number, kind and place."""
+    data = _record_bytes(volume, index)
     name = RECORD_NAMES.get(data[0], "unknown id")
     where = f"tape file {volume.tape_files[index]}, offset {volume.offsets[index]}"
     return _numbered_lines(f"record {index + 1}: {name} ({where})", data)
 
 
 def _numbered_lines(title: str, data: bytes) -> str:
+    """Show bytes as numbered lines of 80 columns, under a title and a ruler."""
     text = data.translate(_VISIBLE).decode()
     lines = [text[start : start + LINE] for start in range(0, len(text), LINE)]
     return "\n".join([f"-- {title}", _RULER, *(f"{n:>4} {row}" for n, row in enumerate(lines, 1))])

@@ -26,7 +26,7 @@ def plain(value: Any) -> Any:
 
 
 def all_notes(table: Table) -> Iterator[str]:
-    """Give the plain language of the reels, files and series, each under a line that says whose."""
+    """Give the lines of notes of a table's reels, files and series, each set under a title."""
     source, series = table.source, table.series_indexes
     files = np.unique(source.numbering.file_index(series))
     notes: dict[str, tuple[str, ...]] = {}

@@ -35,7 +35,7 @@ def write_netcdf(features: Features, path: Path, progress: Callable[[int], objec
                 out.createDimension(
                     dimension, table.rows if dimension == ROWS else len(features.series)
                 )
-            stores = [(variable, _create(out, variable, encoding)) for variable in planned]
+            stores = [(variable, _create_variable(out, variable, encoding)) for variable in planned]
             for variable, store in stores:
                 if variable.dimension != ROWS:
                     store[:] = _storable(variable.read(table), store)
@@ -52,7 +52,7 @@ def write_netcdf(features: Features, path: Path, progress: Callable[[int], objec
 
 
 def _new_file(path: Path) -> netCDF4.Dataset:
-    """Create a file under any name. The library would refuse one that is not valid UTF-8."""
+    """Create a NetCDF file, even if its name is not valid UTF-8, which the library refuses."""
     try:
         str(path).encode()
     except UnicodeEncodeError:  # each byte of the name passes through Latin-1 unchanged
@@ -60,7 +60,8 @@ def _new_file(path: Path) -> netCDF4.Dataset:
     return netCDF4.Dataset(path, "w")
 
 
-def _create(out: netCDF4.Dataset, variable: Variable, encoding: str) -> Any:
+def _create_variable(out: netCDF4.Dataset, variable: Variable, encoding: str) -> Any:
+    """Create a compressed variable in the file, with its attributes but no values yet."""
     attributes, dtype, dimensions = dict(variable.attributes), variable.dtype, [variable.dimension]
     rows = min(len(out.dimensions[variable.dimension]), _CHUNK_BYTES // dtype.itemsize)
     chunk = [max(rows, 1)]
@@ -88,12 +89,12 @@ def _create(out: netCDF4.Dataset, variable: Variable, encoding: str) -> Any:
 
 
 def _storable(values: NDArray[Any], store: Any) -> NDArray[Any]:
-    """Turn text into the rows of bytes that its variable holds."""
+    """Turn text into the rows of bytes that its variable holds. Other values are unchanged."""
     if values.dtype.kind != "U":
         return values
-    points = np.ascontiguousarray(values).view(np.uint32)
-    if points.max(initial=0) < 128:
-        encoded = points.astype(np.uint8).view(f"S{values.itemsize // 4}")
+    characters = np.ascontiguousarray(values).view(np.uint32)
+    if characters.max(initial=0) < 128:
+        encoded = characters.astype(np.uint8).view(f"S{values.itemsize // 4}")
     else:
         encoded = np.strings.encode(values, store.getncattr("_Encoding"))
     width = store.shape[1]

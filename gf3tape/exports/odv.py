@@ -61,6 +61,7 @@ def write_odv(features: Features, path: Path, progress: Callable[[int], object])
 
 
 def _comments(features: Features) -> Iterator[str]:
+    """Give the comment lines that open the file, without their //: ODV's tags, then the notes."""
     yield "<Encoding>UTF-8</Encoding>"
     yield f"<Software>gf3tape {version('gf3tape')}</Software>"
     yield "<DataField>GeneralField</DataField>"
@@ -75,22 +76,29 @@ def _comments(features: Features) -> Iterator[str]:
 
 
 def _station_columns(features: Features) -> Iterator[OdvColumn]:
-    """Give the columns that start a station wherever they change; a track has one for each fix."""
+    """Give the columns that describe a station: its names, time, place and header facts.
+
+    ODV starts a new station wherever one of them changes. A profile or time series is one station,
+    and a track has one for each position.
+    """
     table, shown, series = features.table, features.view.columns, features.series
     is_one_station = features.kind in ("profile", "timeSeries")
 
     def of_series(values: NDArray[Any]) -> Callable[[Table], Cells]:
+        """Make a reader of cells from one value for each series."""
         return lambda batch: Cells(values[series.searchsorted(batch.series_indexes)], True)
 
     def coordinate(name: str) -> Callable[[Table], Cells]:
+        """Make a reader of the station's time, latitude or longitude."""
         if is_one_station:
             return of_series(features.facts.bounds(name).low[series])
         return partial(cells_of, shown[name])
 
     def time_as_known(batch: Table) -> Cells:
+        """Read the station's time as text, with no more parts than are known."""
         times = coordinate("time")(batch)
         precisions = shown[TIME_PRECISION].read(batch.first_rows() if is_one_station else batch)
-        return times._replace(values=_as_known(times.values, precisions))
+        return times._replace(values=_spell_known_parts(times.values, precisions))
 
     firsts = table.first_rows()
     cruises, stations = _station_names(features)
@@ -113,7 +121,7 @@ def _station_columns(features: Features) -> Iterator[OdvColumn]:
 def _station_names(features: Features) -> tuple[NDArray[np.str_], NDArray[np.str_]]:
     """Name the cruise and the station of each series, so that ODV keeps every series apart.
 
-    A blank would mean "as in the line before", and neighbours of one name could be merged.
+    To ODV a blank means "as in the line before", and neighbours with one name may be merged.
     """
     table, firsts = features.table, features.table.first_rows()
     identifiers, platforms, cruises = (
@@ -127,7 +135,9 @@ def _station_names(features: Features) -> tuple[NDArray[np.str_], NDArray[np.str
     return cruises, np.where(identifiers == "", places, stations)
 
 
-def _as_known(times: NDArray[np.datetime64], precisions: NDArray[np.str_]) -> NDArray[np.str_]:
+def _spell_known_parts(
+    times: NDArray[np.datetime64], precisions: NDArray[np.str_]
+) -> NDArray[np.str_]:
     """Spell times in ISO 8601, and stop at the date where the time of day is unknown."""
     whole_seconds = times.astype("M8[s]") == times
     texts = np.where(whole_seconds, times.astype("M8[s]").astype(str), times.astype(str))
@@ -137,7 +147,10 @@ def _as_known(times: NDArray[np.datetime64], precisions: NDArray[np.str_]) -> ND
 
 
 def _data_columns(features: Features) -> Iterator[OdvColumn]:
-    """Give the variables, and first the primary one, along which a station's samples run."""
+    """Give the data variables, each followed by its quality flag if it has one.
+
+    The first is ODV's primary variable, along which the samples of a station run.
+    """
     view, axis = features.view, features.view.axis
     variables = [
         column
@@ -154,33 +167,41 @@ def _data_columns(features: Features) -> Iterator[OdvColumn]:
         yield time
     # The tape's own flags come last, because SeaDataNet's cannot tell all of them apart.
     variables.sort(key=lambda c: (c.name not in axes[:1], bool(c.stored and c.stored.qualifies)))
-    of_levels = roles(features.table) if LEVEL_KIND in view.columns else {}
+    role_of = roles(features.table) if LEVEL_KIND in view.columns else {}
     for column in variables:
         yield OdvColumn(_heading(column), partial(cells_of, column))
-        yield from _quality(
-            column, features, is_measured=of_levels.get(column.name) == Role.MEASURED
+        yield from _quality_column(
+            column, features, is_measured=role_of.get(column.name) == Role.MEASURED
         )
     if axes and features.kind == "profile" and not features.is_steady("time"):
         yield time
 
 
-def _quality(column: ViewColumn, features: Features, *, is_measured: bool) -> Iterator[OdvColumn]:
-    """Give ODV's one flag for a variable, if the tape says anything of its values."""
+def _quality_column(
+    column: ViewColumn, features: Features, *, is_measured: bool
+) -> Iterator[OdvColumn]:
+    """Give the SeaDataNet flag column for a variable, or nothing if it needs none.
+
+    It needs one if the tape flags its values, or if it `is_measured` at levels that may be
+    interpolated.
+    """
     view, stored = features.view, column.stored
-    is_merged_axis = view.axis is not None and column.name == view.axis.name
-    about = view.axis.members if view.axis and is_merged_axis else (column.name,)
-    flags = [c for c in features.table.columns.values() if c.describes in about and scheme_of(c)]
+    is_axis = view.axis is not None and column.name == view.axis.name
+    source_names = view.axis.members if view.axis and is_axis else (column.name,)
+    flags = [
+        c for c in features.table.columns.values() if c.describes in source_names and scheme_of(c)
+    ]
     is_value = stored is not None and not stored.is_text and not stored.describes
     if not flags and not (is_measured and is_value):
         return
     kinds = None if stored and stored.level != Level.CYCLE else view.columns.get(LEVEL_KIND)
 
-    def verdicts(batch: Table) -> Cells:
+    def read_flags(batch: Table) -> Cells:
         estimated = np.isin(kinds.read(batch), (INTERPOLATED, GUESSED)) if kinds else None
-        said = [(flag, batch[flag.name]) for flag in flags]
-        return Cells(to_seadatanet(column.read(batch), said, estimated))
+        flag_values = [(flag, batch[flag.name]) for flag in flags]
+        return Cells(to_seadatanet(column.read(batch), flag_values, estimated))
 
-    yield OdvColumn(_QUALITY, verdicts)
+    yield OdvColumn(_QUALITY, read_flags)
 
 
 def _heading(column: ViewColumn) -> str:

@@ -14,12 +14,12 @@ from gf3tape.model.tape import Tape
 from gf3tape.model.titles import disputed_units, titles
 
 
-def _coverage(coverage: Coverage) -> dict[str, Any]:
+def _plain_coverage(coverage: Coverage) -> dict[str, Any]:
     return {name: plain(value) for name, value in coverage._asdict().items()}
 
 
 def parameter_facts(table: Table, summary: Summary) -> list[dict[str, Any]]:
-    """Describe each parameter column, in tape order. `rank` is its place among the measurements."""
+    """Describe each parameter column, in tape order. `rank` is its place when sorted by role."""
     role_of, title_of, doubts = roles(table), titles(table), disputed_units(table)
     ranks = {name: rank for rank, name in enumerate(role_of)}
     return [
@@ -43,7 +43,10 @@ def parameter_facts(table: Table, summary: Summary) -> list[dict[str, Any]]:
 
 
 def is_folded(about: dict[str, Any]) -> bool:
-    """Tell whether a column of `parameter_facts` is left out of a short list of parameters."""
+    """Tell whether an item of `parameter_facts` is left out of a short list of parameters.
+
+    Flags and bookkeeping are, unless their units are disputed.
+    """
     is_measured = Role[about["role"].upper()].is_measurement and not about["qualifies"]
     return not (is_measured or about["label_units"])
 
@@ -63,7 +66,7 @@ def overview(tape: Tape, *, most_series: int | None = None) -> dict[str, Any]:
             "rows": int(summary.rows[index]),
             "time_precision": str(precisions[index]) or None,
             "damaged": bool(source.damaged[index]),
-            "extent": _coverage(Coverage(*(bound[index] for bound in coverages))),
+            "extent": _plain_coverage(Coverage(*(bound[index] for bound in coverages))),
         }
 
     files = []
@@ -77,7 +80,7 @@ def overview(tape: Tape, *, most_series: int | None = None) -> dict[str, Any]:
                 "notes": file.notes,
                 "series_count": len(indexes),
                 "rows": int(summary.rows[span].sum()),
-                "extent": _coverage(summary.extents.overall(span)),
+                "extent": _plain_coverage(summary.extents.overall(span)),
                 "series": [series_facts(index, number) for number, index in listed],
             }
         )
@@ -101,7 +104,7 @@ def overview(tape: Tape, *, most_series: int | None = None) -> dict[str, Any]:
         "series_count": len(tape.series),
         "rows": int(summary.rows.sum()),
         "time_precision": precision.finest(precisions) or None,
-        "extent": _coverage(summary.extents.overall()),
+        "extent": _plain_coverage(summary.extents.overall()),
         "parameters": parameter_facts(table, summary),
         "files": files,
         "findings": [finding.to_dict() for finding in tape.findings],

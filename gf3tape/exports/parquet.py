@@ -42,19 +42,22 @@ def write_parquet(
 
 
 def _footer(view: TableView) -> str:
-    """Describe a table in JSON, without its series' headers if they are too many."""
+    """Make the JSON for a file's metadata, without the series headers if they are too large."""
     count = len(view.table.series_indexes)
     if count * _LEAST_PER_SERIES <= MOST_METADATA:
-        text = _json(view, series=True)
+        text = _metadata_json(view, series=True)
         if len(text) <= MOST_METADATA:
             return text
     message = f"The headers and notes of {count:,} series take more than {MOST_METADATA >> 20} MiB."
     view.table.source.findings.add("export-headers-left-out", message)
-    return _json(view, series=False)
+    return _metadata_json(view, series=False)
 
 
-def _json(view: TableView, *, series: bool) -> str:
-    """Describe the files and series that have rows in a view, as the exporting reference says."""
+def _metadata_json(view: TableView, *, series: bool) -> str:
+    """Describe in JSON a view's tape, parameters and files, and with `series` their series.
+
+    docs/reference/exporting.md lists the keys.
+    """
     source, chosen = view.table.source, view.table.series_indexes
     reel = Reel(source, 0)
     headings = {name: view.heading(column) for name, column in view.columns.items()}
@@ -64,7 +67,7 @@ def _json(view: TableView, *, series: bool) -> str:
     notes = NoteRecords.of_files(source, files).read()
     columns = {
         "file": (files + 1).tolist(),
-        "header": _headers(source, source.file_headers[files]),
+        "header": _plain_headers(source, source.file_headers[files]),
         "notes": [notes.get(file, ()) for file in files.tolist()],
     }
     if series:
@@ -74,7 +77,7 @@ def _json(view: TableView, *, series: bool) -> str:
         "header": plain(reel.header),
         "notes": reel.notes,
         "parameters": {
-            headings[name]: _parameter(column, headings)
+            headings[name]: _describe_parameter(column, headings)
             for name, column in view.table.columns.items()
         },
         "files": _transposed(columns),
@@ -82,7 +85,7 @@ def _json(view: TableView, *, series: bool) -> str:
     return json.dumps(about, separators=(",", ":"), check_circular=False)
 
 
-def _parameter(column: Column, headings: dict[str, str]) -> dict[str, Any]:
+def _describe_parameter(column: Column, headings: dict[str, str]) -> dict[str, Any]:
     parameter = column.parameter
     return {
         "code": parameter.code,
@@ -99,7 +102,10 @@ def _parameter(column: Column, headings: dict[str, str]) -> dict[str, Any]:
 
 
 def _transposed(columns: dict[str, list[Any]]) -> list[dict[str, Any]]:
-    """Turn lists by key into a dict for each item. Copying a dict is quicker than making one."""
+    """Turn a dict of equally long lists into a list of dicts.
+
+    It copies one dict and sets only the keys that vary, which is quicker than making each anew.
+    """
     size = len(next(iter(columns.values())))
     first = {key: values[0] for key, values in columns.items() if size}
     rows = [first.copy() for _ in range(size)]
@@ -113,7 +119,10 @@ def _transposed(columns: dict[str, list[Any]]) -> list[dict[str, Any]]:
 def _header_fields(
     source: TapeSource, records: Indexes
 ) -> Iterator[tuple[str, NDArray[np.object_], Indexes]]:
-    """Give each field of some headers: its name, its distinct values, and which each header has."""
+    """For each field of some headers, give its name, distinct values, and each header's index.
+
+    The index says which of the distinct values that header has.
+    """
     characters = source.header_chars(records, 0, HEADER.width)
     varies = (characters != characters[:1]).any(axis=0)
     named = {field.name for field in fields(Header)}
@@ -128,8 +137,8 @@ def _header_fields(
         yield slot.name, np.array(values, object), which
 
 
-def _headers(source: TapeSource, records: Indexes) -> list[dict[str, Any] | None]:
-    """Give what `plain` makes of each of many headers, or None where one is lost."""
+def _plain_headers(source: TapeSource, records: Indexes) -> list[dict[str, Any] | None]:
+    """Parse many headers at once into the dicts that `plain` would give; None for a lost one."""
     present = records != LOST
     flat = {
         name: values[which].tolist()
@@ -145,7 +154,10 @@ def _headers(source: TapeSource, records: Indexes) -> list[dict[str, Any] | None
 
 
 def _series_of_files(source: TapeSource, series: Indexes, files: Runs) -> list[dict[str, Any]]:
-    """Describe each file's series by field: a list with an item for each, or one value for all."""
+    """Describe the series of each file, in one dict for each file.
+
+    A header field has a list with an item for each series, or one value if all have the same.
+    """
     present = source.headers[series] != LOST
     spans = list(map(slice, files.starts.tolist(), files.ends.tolist()))
     notes = NoteRecords.of_series(source, series).read()
@@ -156,7 +168,7 @@ def _series_of_files(source: TapeSource, series: Indexes, files: Runs) -> list[d
     columns: dict[str, list[Any]] = {
         "series": by_file(source.numbering.series_number(series).tolist()),
         "notes": by_file([notes.get(index, ()) for index in series.tolist()]),
-        "header_lost": [any(lost) and lost for lost in by_file((~present).tolist())],
+        "header_lost": [lost if any(lost) else False for lost in by_file((~present).tolist())],
     }
     for name, distinct, which in _header_fields(source, source.headers[series[present]]):
         if len(distinct) == 1 and present.all():
@@ -171,7 +183,7 @@ def _field_by_file(
 ) -> list[Any]:
     """Give for each file the one value that its series headers have, or else a list of them.
 
-    `which` says which of the `distinct` values each header has that is `present`.
+    For each header that is `present`, `which` has the index of its value in `distinct`.
     """
     choices, lost = np.append(distinct, np.array([None])), len(distinct)
     chosen = np.full(len(present), lost)

@@ -1,4 +1,4 @@
-"""Whether xarray should leave a file to us. Most others cost one small read and no import."""
+"""Telling xarray whether a file is a tape. Most other files cost only one small read."""
 
 import io
 import os
@@ -16,7 +16,7 @@ _MODULES = {"gzip": "gzip", "bzip2": "bz2", "xz": "lzma"}
 
 
 def is_tape(source: Any) -> bool:
-    """Whether a path, bytes, or a stream that can be put back holds a tape or a legacy file."""
+    """Tell whether a path, bytes or a seekable stream holds a tape or a legacy file."""
     try:
         return _is_tape(source)
     except Exception:  # each stream and decompressor has its own, and a guess must never fail
@@ -24,11 +24,12 @@ def is_tape(source: Any) -> bool:
 
 
 def _is_tape(source: Any) -> bool:
+    """Do the work of `is_tape`, letting any exception through."""
     if isinstance(source, str | os.PathLike):
         source = Path(source).expanduser()
         if not real_file(source).is_file():
             return False  # to read a pipe would empty it
-    head = _start(source, GLANCE)
+    head = _first_bytes(source, GLANCE)
     is_bundle = may_be_bundle(head)
     if not (is_bundle or may_be_data(head)):
         return False
@@ -37,11 +38,11 @@ def _is_tape(source: Any) -> bool:
     # The tape of a bundle may be anywhere in it. Of all else, the start is enough.
     if is_bundle and isinstance(source, Path):
         return holds_data(source)
-    return holds_data(_start(source, -1 if is_bundle else _SAMPLE))
+    return holds_data(_first_bytes(source, -1 if is_bundle else _SAMPLE))
 
 
-def _start(source: Any, size: int) -> bytes:
-    """The first bytes, expanded if they are compressed. A size of -1 gives all, as stored."""
+def _first_bytes(source: Any, size: int) -> bytes:
+    """Read the first bytes, expanded if compressed. A size of -1 gives them all, as stored."""
     with ExitStack() as stack:
         if isinstance(source, bytes | memoryview):
             source = io.BytesIO(source)

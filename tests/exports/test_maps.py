@@ -25,7 +25,7 @@ SEA = {
 
 def is_drawn_as_land(projection, longitude, latitude):
     """Count the outlines that a line running right from the position crosses."""
-    x, y = (share * axes.GRID + 0.25 for share in projection.shares(longitude, latitude))
+    x, y = (part * axes.GRID + 0.25 for part in projection.project(longitude, latitude))
     crossings = 0
     for ring in re.findall("M[^M]*", projection.land()):
         points = np.array(re.findall(r"-?\d+", ring), float).reshape(-1, 2).cumsum(axis=0)
@@ -57,8 +57,8 @@ def test_a_track_around_a_pole_is_seen_from_above_it(place):
 def test_a_polar_map_is_no_mirror_image(latitudes):
     """Facing north, east is on the right hand."""
     view, latitude = maps.projection(-60, 60, *latitudes), np.mean(latitudes)
-    here = np.array(view.shares(0, latitude))
-    east, north = view.shares(1, latitude) - here, view.shares(0, latitude + 1) - here
+    here = np.array(view.project(0, latitude))
+    east, north = view.project(1, latitude) - here, view.project(0, latitude + 1) - here
     assert north[1] < 0 < east[0]
 
 

@@ -224,7 +224,7 @@ def test_number_ticks_are_distinct_and_true(ends):
     axis = axes.numbers(*ends)
     assert len(axis.ticks) >= 2
     for tick, text in axis.ticks.items():
-        assert axis.share(float(text)) == pytest.approx(axis.share(tick), abs=1e-3)
+        assert axis.fraction(float(text)) == pytest.approx(axis.fraction(tick), abs=1e-3)
 
 
 @pytest.mark.parametrize("name", tapes.SAMPLES)

@@ -29,7 +29,8 @@ class PlotAxis(NamedTuple):
     end: float
     ticks: dict[float, str]
 
-    def share(self, values: Any) -> Any:
+    def fraction(self, values: Any) -> Any:
+        """Say how far along the axis values lie: 0 at its start and 1 at its end."""
         return (values - self.start) / (self.end - self.start)
 
     def flipped(self) -> "PlotAxis":
@@ -37,6 +38,7 @@ class PlotAxis(NamedTuple):
 
 
 def _padded(low: float, high: float, least: float) -> tuple[float, float]:
+    """Widen a range by a small margin, and to at least the length `least`."""
     margin = max((high - low) * 0.03, (least - (high - low)) / 2)
     return low - margin, high + margin
 
@@ -71,12 +73,14 @@ def times(low: float, high: float) -> PlotAxis:
             first += -(first + epoch) % step
             ticks = np.arange(first, last + 1, step).astype(f"M8[{unit}]").astype("M8[us]")
             ticks = ticks[(ticks >= np.datetime64("0001")) & (ticks < np.datetime64("9999"))]
-            return PlotAxis(low, high, {float(t.astype(int)): _when(t.item(), unit) for t in ticks})
+            return PlotAxis(
+                low, high, {float(t.astype(int)): _time_label(t.item(), unit) for t in ticks}
+            )
     return PlotAxis(low, high, {})
 
 
-def _when(tick: datetime, unit: str) -> str:
-    """Name a tick by its unit, or by the next larger where it starts one."""
+def _time_label(tick: datetime, unit: str) -> str:
+    """Label a tick in its numpy `unit`. Midnight shows the date, and January the year."""
     if unit in "MY":
         return f"{tick:%b}" if tick.month > 1 else str(tick.year)
     if tick.time() == time():
@@ -85,6 +89,6 @@ def _when(tick: datetime, unit: str) -> str:
 
 
 def angle(degrees: float, sides: str) -> str:
-    """Spell an angle with one of its `sides`, "NS" or "EW". It may have run on past 180."""
+    """Spell an angle, as in 12.5°W. `sides` is "NS" or "EW". A longitude may be past 180."""
     signed = round((degrees + 180) % 360 - 180, 3)
     return f"{abs(signed):g}°{sides[int(signed < 0)] if signed % 180 else ''}"

@@ -73,37 +73,42 @@ class Chart:
     flags: Points = NO_POINTS
 
     def measure(self, points: Points) -> None:
-        """Count some points, and widen the bounds to hold them."""
+        """Count some points, and widen the chart's bounds to include them."""
         if points.size:
             self.rows += np.bincount(points.series, minlength=len(self.rows))
             self.kinds += np.bincount(points.kind, minlength=len(self.kinds))
             for bound, values in zip(self.bounds, (points.along, points.value), strict=True):
                 bound[:] = min(bound[0], values.min()), max(bound[1], values.max())
 
-    def allot(self, charts: int, joinable: Mask, lengths: Indexes) -> None:
-        """Choose the series that get a line, evenly through the tape, and how thin each is."""
+    def plan_thinning(self, charts: int, joinable: Mask, lengths: Indexes) -> None:
+        """Choose the series that get a line, and how many points each line may keep.
+
+        The page's points are divided among `charts`. The series are chosen evenly through the tape,
+        from those that are `joinable`. `lengths` has the rows of each series.
+        """
         room = min(12_000, LINE_POINTS // charts)
         self.most_dots = min(10_000, DOTS // charts)
-        able = np.flatnonzero((self.rows > 0) & joinable)
-        fits = self.rows[able].sum() <= room
-        count = min(len(able), MOST_LINES, room // (8 if fits else 40))
-        chosen = able[np.linspace(0, len(able) - 1, count).round().astype(np.intp)]
-        self.share = room if fits else min(4000, room // max(1, count))
+        candidates = np.flatnonzero((self.rows > 0) & joinable)
+        fits = self.rows[candidates].sum() <= room
+        count = min(len(candidates), MOST_LINES, room // (8 if fits else 40))
+        chosen = candidates[np.linspace(0, len(candidates) - 1, count).round().astype(np.intp)]
+        self.line_points = room if fits else min(4000, room // max(1, count))
         self.strides = np.zeros(len(self.rows), np.intp)
-        whole = (self.rows[chosen] <= self.share) | (self.key.group == SPECTRA)
-        self.strides[chosen] = np.where(whole, 1, -(-lengths[chosen] * 4 // self.share))
+        whole = (self.rows[chosen] <= self.line_points) | (self.key.group == SPECTRA)
+        self.strides[chosen] = np.where(whole, 1, -(-lengths[chosen] * 4 // self.line_points))
 
     def add(self, points: Points, flagged: Mask) -> None:
-        """Keep as many of some points as there is room for, on lines or as dots."""
+        """Keep as many of these points as there is room for, on lines or as dots."""
         joined = self.strides[points.series] > 0
         if self.key.group == SPECTRA:  # a run of rows would mix spectra, so later ones are dots
-            joined &= points.row < self.share
+            joined &= points.row < self.line_points
         self.lines = Points.joined(self.lines, thin_lines(points.take(joined), self.strides))
         self.dots = self._with_dots(self.dots, points.take(~joined))
         self.flags = self._with_dots(self.flags, points.take(flagged))
         self.flagged += int(flagged.sum())
 
     def _with_dots(self, kept: Points, more: Points) -> Points:
+        """Add more dots to those kept so far, and thin them to the chart's limit."""
         more = thin_dots(more, self.bounds, self.most_dots)
         return thin_dots(Points.joined(kept, more), self.bounds, self.most_dots)
 
@@ -136,14 +141,16 @@ class Charts:
             self.colours[features.series] = _colours(len(features.series))
             tracks[features.series] = features.kind == "trajectory"
             for layout in features.table.layouts():
-                self._layouts.append((layout, list(self._keys(features.kind, layout.schema))))
+                self._layouts.append(
+                    (layout, list(self._plots_of_layout(features.kind, layout.schema)))
+                )
 
         wanted = dict.fromkeys(key for _, keys in self._layouts for key in keys)
         keys = sorted(wanted, key=lambda key: key.group == CONSTANTS)[:MOST_CHARTS]
         self._charts = {key: Chart(key, np.zeros(size, np.int32)) for key in (MAP_KEY, *keys)}
         self.left_off = len(wanted) - len(keys)
         self._measure()
-        self._allot(table, tracks)
+        self._plan_thinning(table, tracks)
         self._gather()
 
     def _measure(self) -> None:
@@ -153,18 +160,18 @@ class Charts:
             chart.measure(sample.points.take(placed))
             chart.unplaced += int(np.count_nonzero(~np.isnan(sample.points.value) & ~placed))
 
-    def _allot(self, table: Table, tracks: Mask) -> None:
-        """Share out the page's points among the charts. On the map, only `tracks` get lines."""
+    def _plan_thinning(self, table: Table, tracks: Mask) -> None:
+        """Divide the page's points among the charts. On the map, only `tracks` get lines."""
         rows, plots = self._summary.rows, len(self._charts) - 1
         for key, chart in self._charts.items():
             if key == MAP_KEY:
-                chart.allot(1, tracks, rows)
+                chart.plan_thinning(1, tracks, rows)
             else:  # a direction wraps at 360, where a line would cross the whole plot
                 joined = key.group.joined and table.parameters[key.column].units != "degree"
-                chart.allot(plots, np.full(len(rows), joined), rows)
+                chart.plan_thinning(plots, np.full(len(rows), joined), rows)
 
     def _gather(self) -> None:
-        """Give every chart its points, of which it keeps its share."""
+        """Go through the points again, and let each chart keep those that it has room for."""
         for sample in self._samples(flags=True):
             placed = sample.placed
             self._charts[sample.key].add(sample.points.take(placed), sample.flagged[placed])
@@ -172,8 +179,8 @@ class Charts:
     def __iter__(self) -> Iterator[Chart]:
         return iter(self._charts.values())
 
-    def _keys(self, kind: str, schema: Schema) -> Iterator[PlotKey]:
-        """Choose the plots of one layout."""
+    def _plots_of_layout(self, kind: str, schema: Schema) -> Iterator[PlotKey]:
+        """Choose the plots for the columns of one layout, in series of one feature kind."""
         group, along = BY_KIND[kind], "cycle" if kind == "other" else "time"
         if axis := levels.frequency_column(schema):
             group, along = SPECTRA, axis.name
@@ -193,11 +200,11 @@ class Charts:
                 yield PlotKey(CONSTANTS, "time", column.name)
 
     def _eastward(self, longitudes: Floats) -> Floats:
-        """Count longitudes on from the western edge of the data, so the date line cuts nothing."""
+        """Shift longitudes to rise from the data's western edge, even over the date line."""
         return np.asarray(longitudes - 360 * np.floor((longitudes - self._west + 1e-6) / 360))
 
     def _samples(self, *, flags: bool) -> Iterator[Sample]:
-        """Give the points of every chart, a batch at a time."""
+        """Give the points of every chart, a batch at a time. Flags are read only with `flags`."""
         places, fixed = self._summary.extents.by_series, np.flatnonzero(~self._moves)
         zeros = np.zeros_like(fixed)
         stations = Points(
@@ -208,15 +215,20 @@ class Charts:
         for layout, keys in self._layouts:
             columns = list(layout.columns.values())
             drawn = [key for key in (MAP_KEY, *keys) if key in self._charts]
-            marks = {key: flags_in_plot(key, columns) if flags else [] for key in drawn}
+            flags_by_plot = {key: flags_in_plot(key, columns) if flags else [] for key in drawn}
             names = {name for key in drawn for name in (key.along, key.column)}
-            names.update(flag.name for of_key in marks.values() for flag in of_key)
+            names.update(flag.name for of_key in flags_by_plot.values() for flag in of_key)
             for batch in layout.with_columns(names).batches():
-                yield from self._samples_of_batch(batch.load(), marks, rows_before)
+                yield from self._samples_of_batch(batch.load(), flags_by_plot, rows_before)
 
     def _samples_of_batch(
-        self, batch: Table, marks: dict[PlotKey, list[Column]], rows_before: Indexes
+        self, batch: Table, flags_by_plot: dict[PlotKey, list[Column]], rows_before: Indexes
     ) -> Iterator[Sample]:
+        """Give one batch's points for each plot that is a key of `flags_by_plot`.
+
+        `rows_before` counts the rows so far, by kind of level and by series, and is brought up to
+        date.
+        """
         present, sizes = batch.series_indexes, batch.series_runs.sizes
         runs = Runs(sizes)
         series, kinds = runs.spread(present), _kind_numbers(batch)
@@ -233,12 +245,12 @@ class Charts:
             Level.RECORD: batch.record_runs.starts,
             Level.SERIES: np.flatnonzero(cycle == 0),
         }
-        for key, flags in marks.items():
+        for key, flags in flags_by_plot.items():
             along = axes[key.along] if key.along in axes else batch[key.along]
             level = None if key == MAP_KEY else batch.columns[key.column].level
             rows = np.flatnonzero(self._moves[series]) if level is None else rows_of_level[level]
             points = Points(along, batch[key.column], series, row, kinds)
-            if level != Level.CYCLE:  # a position or a constant is of no level
+            if level != Level.CYCLE:  # a position or a constant is never interpolated
                 points = points._replace(row=cycle, kind=np.zeros_like(kinds))
             flagged = np.zeros(batch.rows, bool)
             for flag in flags:
@@ -265,7 +277,10 @@ def _kind_numbers(batch: Table) -> Indexes:
 
 
 def _rows_within_kind(runs: Runs, series: Indexes, kinds: Indexes, before: Indexes) -> Indexes:
-    """Number the rows of each kind in each series, going on from the counts in `before`."""
+    """Number each row among those of its series that have the same kind of level.
+
+    The numbers go on from the counts in `before`, which are brought up to date.
+    """
     rows = np.zeros(runs.total, np.intp)
     for kind, counts in enumerate(before):
         chosen = kinds == kind

@@ -48,21 +48,26 @@ class Figure:
 
     @property
     def period(self) -> NDArray[np.datetime64]:
+        """The first and last time on a chart that is plotted against time."""
         return np.asarray(self.chart.bounds[0]).astype("M8[us]")
 
-    def _shares(self, points: Points) -> tuple[Any, Any]:
+    def _project(self, points: Points) -> tuple[Any, Any]:
+        """Give the x and y of points, as fractions of the drawing's width and height."""
         if self.group == MAP:
-            return self.map.shares(points.along, points.value)
+            return self.map.project(points.along, points.value)
         x, y = (points.value, points.along) if self.upright else (points.along, points.value)
-        return self.x.share(x), self.y.share(y)
+        return self.x.fraction(x), self.y.fraction(y)
 
-    def _pairs(self, points: Points) -> list[str]:
-        x, y = (np.rint(share * axes.GRID).astype(int).tolist() for share in self._shares(points))
+    def _grid_pairs(self, points: Points) -> list[str]:
+        """Spell each point as "x y" on the SVG grid."""
+        x, y = (
+            np.rint(fraction * axes.GRID).astype(int).tolist() for fraction in self._project(points)
+        )
         return list(map("{} {}".format, x, y))
 
     def marks(self, points: Points) -> str:
         """Draw points as strokes of no length, which keep their shape when a plot is stretched."""
-        return "".join(f"M{pair}h0" for pair in dict.fromkeys(self._pairs(points)))
+        return "".join(f"M{pair}h0" for pair in dict.fromkeys(self._grid_pairs(points)))
 
     def dots(self) -> Iterator[tuple[str, str, str]]:
         """Give the colour, kind of level and path of the points that are on no line."""
@@ -78,15 +83,16 @@ class Figure:
                 yield series, kind, *self._line(lines.take(lines.series == series))
 
     def _line(self, points: Points) -> tuple[str, str]:
+        """Draw one series' points: give the path of its line, and marks for lone or few points."""
         starts = np.append(True, self._breaks(points))
-        steps = zip(np.where(starts, "M", " ").tolist(), self._pairs(points), strict=True)
+        steps = zip(np.where(starts, "M", " ").tolist(), self._grid_pairs(points), strict=True)
         few = self.chart.rows[points.series[0]] <= _SPARSE and self.chart.lines.size <= 20 * _SPARSE
         lone = starts & np.append(starts[1:], True)
         lone[0] |= self.group == MAP  # where a track starts
         return "".join(map("".join, steps)), self.marks(points.take(lone | few))
 
     def _breaks(self, points: Points) -> Mask:
-        """Tell between which neighbours a line would show values that are not there."""
+        """Tell between which neighbouring points the line must break, as values are missing."""
         steps = np.diff(points.along)
         runs = np.diff(points.row // self.chart.strides[points.series])
         missing = runs > 1
@@ -105,17 +111,20 @@ class Figure:
         world = maps.locator(*self.chart.bounds[0])
         points = Points.joined(self.chart.dots, self.chart.lines)
         longitudes = (points.along - world.x.start) % 360 + world.x.start
-        places = np.rint(np.column_stack(world.shares(longitudes, points.value)) * 100).astype(int)
+        places = np.rint(np.column_stack(world.project(longitudes, points.value)) * 100).astype(int)
         marks = np.unique(places, axis=0) * (axes.GRID // 100)
         return world.land(_LOCATOR_STEPS), "".join(f"M{x} {y}h0" for x, y in marks.tolist())
 
     def labels(self) -> Iterator[tuple[int, float, float]]:
-        """Say where to name each series that has room for its name, on a map of few."""
+        """Give each series whose name has room on the map, with the x and y for that name.
+
+        A map with many series names none.
+        """
         if len(self.series) > _NAMED:
             return
         points = Points.joined(self.chart.dots, self.chart.lines)
         points = points.take(np.unique(points.series, return_index=True)[1])
-        xs, ys = self._shares(points)
+        xs, ys = self._project(points)
         named = np.zeros(points.size, bool)
         for n, (x, y) in enumerate(zip(xs, ys, strict=True)):
             near = (np.abs(xs - x) < 0.15) & (np.abs(ys - y) < 0.07)

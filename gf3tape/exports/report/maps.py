@@ -16,7 +16,7 @@ _MOST_LINES = 7  # of the graticule, each way
 
 
 class MapLabel(NamedTuple):
-    """A text, at shares of a drawing's width and height."""
+    """A text, with its place as fractions of a drawing's width and height."""
 
     x: float
     y: float
@@ -24,6 +24,7 @@ class MapLabel(NamedTuple):
 
 
 def _round_step(span: float) -> float:
+    """Choose the degrees between lines of the graticule, for a map that spans so many."""
     return next(step for step in _DEGREES if span <= step * _MOST_LINES)
 
 
@@ -43,25 +44,26 @@ class Cylindrical:
 
     @staticmethod
     def _axis(start: float, span: float, sides: str) -> axes.PlotAxis:
+        """Make an axis of degrees, whose ticks are labelled with `sides`: "NS" or "EW"."""
         step = _round_step(span)
         return axes.stepped(start, start + span, step, lambda tick: axes.angle(tick, sides))
 
-    def shares(self, longitude: Any, latitude: Any) -> tuple[Any, Any]:
-        """Place positions on the map, as shares of its width and height."""
-        return self.x.share(longitude), self.y.share(latitude)
+    def project(self, longitude: Any, latitude: Any) -> tuple[Any, Any]:
+        """Give the x and y of positions, as fractions of the map's width and height."""
+        return self.x.fraction(longitude), self.y.fraction(latitude)
 
     def land(self, steps: int = axes.GRID) -> str:
-        """Draw the land once for each turn of the globe that the map shows."""
+        """Draw the land as an SVG path, repeated if the map runs on past the date line."""
         world = shores()
         first = math.ceil((self.x.start - world.longitude.max()) / 360)
         last = math.floor((self.x.end - world.longitude.min()) / 360)
         turns = (world.longitude + 360 * turn for turn in range(first, last + 1))
         return "".join(
-            _outlines(*self.shares(turned, world.latitude), world.rings, steps) for turned in turns
+            _outlines(*self.project(turned, world.latitude), world.rings, steps) for turned in turns
         )
 
     def graticule(self) -> Iterator[tuple[str, MapLabel | None]]:
-        """Give no lines but those of the axes' ticks."""
+        """Give nothing, as the ticks of the axes are this map's graticule."""
         yield from ()
 
 
@@ -77,8 +79,8 @@ class Polar:
         self._reach = 90 - min(abs(south), abs(north))  # degrees from the pole to the data's edge
         self._height = 2.3 * max(self._reach, 0.25)
 
-    def shares(self, longitude: Any, latitude: Any) -> tuple[Any, Any]:
-        """Place positions on the map, as shares of its width and height."""
+    def project(self, longitude: Any, latitude: Any) -> tuple[Any, Any]:
+        """Give the x and y of positions, as fractions of the map's width and height."""
         radius = (90 - self._pole * latitude) / self._height
         turn = np.radians(longitude - self._meridian)
         return 0.5 + radius * np.sin(turn) / ASPECT, 0.5 + self._pole * radius * np.cos(turn)
@@ -87,7 +89,7 @@ class Polar:
         """Draw the land that reaches into this pole's hemisphere."""
         world = shores()
         near = world.take(world.rings.reduce(np.maximum, self._pole * world.latitude) > 0)
-        return _outlines(*self.shares(near.longitude, near.latitude), near.rings, axes.GRID)
+        return _outlines(*self.project(near.longitude, near.latitude), near.rings, axes.GRID)
 
     def graticule(self) -> Iterator[tuple[str, MapLabel | None]]:
         """Give the path of each parallel and meridian, and its label if it has room for one."""
@@ -95,15 +97,16 @@ class Polar:
         latitudes = self._pole * (90 - np.arange(step, self._height * 1.1, step))
         for latitude in latitudes:
             label = self._label(self._meridian + 105, latitude, axes.angle(latitude, "NS"))
-            yield _line(*self.shares(np.arange(0, 361, 3), latitude)), label
+            yield _line_path(*self.project(np.arange(0, 361, 3), latitude)), label
         ends = self._pole * (90 - np.array([0, self._height * 1.1]))
         rim = self._pole * (90 - self._height * 0.46)
         for longitude in range(0, 360, 30):
             label = self._label(longitude, rim, axes.angle(longitude, "EW"))
-            yield _line(*self.shares(longitude, ends)), label
+            yield _line_path(*self.project(longitude, ends)), label
 
     def _label(self, longitude: float, latitude: float, text: str) -> MapLabel | None:
-        x, y = self.shares(longitude, latitude)
+        """Put a text at a position, or give None if that is off the map or at its edge."""
+        x, y = self.project(longitude, latitude)
         return MapLabel(x, y, text) if max(abs(x - 0.5), abs(y - 0.5)) < 0.48 else None
 
 
@@ -120,17 +123,19 @@ def locator(west: float, east: float) -> Cylindrical:
     return Cylindrical(middle - 173, middle + 173, -90, 90)  # its margins make up the 360
 
 
-def _line(x: Floats, y: Floats) -> str:
+def _line_path(x: Floats, y: Floats) -> str:
+    """Make the SVG path through some points, given as fractions of the map's size."""
     points = np.rint(np.column_stack([x, y]) * axes.GRID).astype(int)
     return "M" + " ".join(map(str, points.ravel().tolist()))
 
 
 def _outlines(x: Floats, y: Floats, rings: Runs, steps: int) -> str:
-    """Make a path of the rings that show, on a grid of `steps` each way.
+    """Make one SVG path of the outlines that reach the map, on a grid of `steps` each way.
 
     An island too small for the grid becomes a point, which the page draws as a dot.
     """
-    sides = (x < 0) * 1 | (x > 1) * 2 | (y < 0) * 4 | (y > 1) * 8  # of the map, that a point is off
+    # One bit for each side of the map that a point lies beyond.
+    sides = (x < 0) * 1 | (x > 1) * 2 | (y < 0) * 4 | (y > 1) * 8
     shows = rings.reduce(np.bitwise_and, sides) == 0
     points = np.rint(np.column_stack([x, y]) * steps).astype(int) * (axes.GRID // steps)
     moves: Mask = np.append(True, np.diff(points, axis=0).any(axis=1))

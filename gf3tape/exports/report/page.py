@@ -56,7 +56,7 @@ def report(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
-        finalize=lambda value: _shown(value) if type(value) in (str, np.str_) else value,
+        finalize=lambda value: _display_text(value) if type(value) in (str, np.str_) else value,
         trim_blocks=True,
         lstrip_blocks=True,
     )
@@ -72,7 +72,8 @@ def report(
     return Findings(context["findings"])
 
 
-def _shown(text: str) -> str:
+def _display_text(text: str) -> str:
+    """Make text fit to show: undo its escapes, and make control characters visible."""
     return printable(readable(text))
 
 
@@ -88,7 +89,7 @@ def _context(tape: Tape) -> dict[str, Any]:
     precisions = precision.of_series(table)
 
     def key_of(figures: list[Figure]) -> list[int]:
-        """List the series in some plots, if each has a colour of its own."""
+        """List the series for some plots' colour key; none unless their colours all differ."""
         series = np.unique(np.concatenate([figure.series for figure in figures]))
         shades = set(charts.colours[series].tolist())
         return series.tolist() if len(shades) == len(series) <= COLOURS else []
@@ -119,18 +120,18 @@ def _context(tape: Tape) -> dict[str, Any]:
 
 
 def _series_to_list(source: TapeSource) -> list[int]:
-    """Choose the series that the page has room to list. The damaged ones have first claim."""
+    """Choose the series that the page has room to list. Damaged ones are chosen first."""
     listable = np.arange(source.numbering.files.sizes[: MOST["files"]].sum())
     damaged_first = listable[np.argsort(~source.damaged[listable], kind="stable")]
     return sorted(damaged_first[: MOST["series"]].tolist())
 
 
-def _facts(header: object, prefix: str = "") -> Iterator[tuple[str, str]]:
-    """Put the fields of a header that are given into words."""
+def _header_facts(header: object, prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Give a label and a text for each field of a header that has a value."""
     for name, value in vars(header).items():
         label = f"{prefix}{name}".replace("_", " ")
         if name.endswith("platform"):
-            yield from _facts(value, f"{label} ")
+            yield from _header_facts(value, f"{label} ")
         elif value is None or value == "":
             continue
         elif name.startswith(("latitude", "longitude")):
@@ -140,22 +141,26 @@ def _facts(header: object, prefix: str = "") -> Iterator[tuple[str, str]]:
         elif name == "corners":
             yield "from and to", _CORNERS.get(value, str(value))
         else:
-            text = _moment(value) if isinstance(value, datetime) else value
+            text = _spell_time(value) if isinstance(value, datetime) else value
             yield label, f"{text} {_UNITS.get(name, '')}"
 
 
-def _moment(time: Any) -> str:
+def _spell_time(time: Any) -> str:
     return str(plain(time) or "").replace("T", " ").removesuffix("Z")
 
 
-def _place(extent: Coverage) -> str:
+def _spell_place(extent: Coverage) -> str:
+    """Spell the latitudes and longitudes of an extent, leaving out what is unknown."""
     sides = (extent.south, extent.north, "NS"), (extent.west, extent.east, "EW")
     known = (side for side in sides if not np.isnan(side[0]))
     return ", ".join(from_to(axes.angle(a, names), axes.angle(b, names)) for a, b, names in known)
 
 
-def _where(finding: Finding, named: bool) -> str:
-    """Say where a finding is, without the input's folder: a page is passed around."""
+def _finding_place(finding: Finding, named: bool) -> str:
+    """Say where a finding is, with its input's name if `named`.
+
+    The folder is left out, since a page is passed on to other people.
+    """
     return replace(finding, source=Path(finding.source or "").name if named else None).place
 
 
@@ -165,11 +170,11 @@ def _count(number: int, noun: str = "") -> str:
 
 _FILTERS = {
     "count": _count,
-    "facts": _facts,
+    "facts": _header_facts,
     "filename": lambda path: Path(path).name,
     "number": lambda value: "" if value is None else f"{value:.10g}",
-    "percent": lambda share: f"{share:.2%}",
-    "period": lambda ends, length=16: from_to(*(_moment(end)[:length] for end in ends[:2])),
-    "place": _place,
-    "where": _where,
+    "percent": lambda fraction: f"{fraction:.2%}",
+    "period": lambda ends, length=16: from_to(*(_spell_time(end)[:length] for end in ends[:2])),
+    "place": _spell_place,
+    "where": _finding_place,
 }

@@ -32,7 +32,7 @@ _UNUSED, _LOST = range(len(CELL_KINDS))[-2:]
 
 
 class Strip:
-    """The records of a tape as a row of cells. Places along it are shares of its length."""
+    """The records of a tape as a row of cells. Places along it are fractions of its length."""
 
     def __init__(self, outline: Outline) -> None:
         self._outline, entries = outline, outline.entries
@@ -65,6 +65,7 @@ class Strip:
         self.passed_over = int(np.count_nonzero(outline.entry_of == LOST)) - self.test_records
 
     def _cell(self, entry: int) -> int:
+        """Give the index of the cell that shows an entry."""
         return int(np.searchsorted(self._drawn, entry)) // self.per_cell
 
     def files(self) -> Iterator[tuple[int, float, float]]:
@@ -77,7 +78,10 @@ class Strip:
             yield n + 1, starts[n] / self.size, (stops[n] - starts[n]) / self.size
 
     def pins(self, findings: Findings) -> list[tuple[float, Finding]]:
-        """Pick the gravest listed error or warning in each cell, the errors last to lie on top."""
+        """Give the place and the most serious error or warning of each cell that has one.
+
+        Errors come last, so that they are drawn on top.
+        """
         outline, stream = self._outline, self._outline.stream
         pins: dict[float, Finding] = {}
         names = [volume.name for volume in stream.volumes]

@@ -39,7 +39,10 @@ NO_POINTS = Points(np.empty(0), np.empty(0), *np.empty((3, 0), np.intp))
 
 
 def thin_lines(points: Points, strides: Indexes) -> Points:
-    """Keep the extremes on both axes of each run of rows, as long as its series' stride."""
+    """Thin lines, by keeping only the extremes on both axes from each run of rows.
+
+    `strides` has the length of those runs for each series.
+    """
     if not points.size:
         return NO_POINTS
     if points.kind.any():
@@ -55,7 +58,7 @@ def thin_lines(points: Points, strides: Indexes) -> Points:
 
 
 def thin_dots(points: Points, bounds: NDArray[Any], most: int) -> Points:
-    """Keep all, if they are at most `most`; else the extremes, and one in each cell of a grid."""
+    """Thin dots to about `most`, by keeping the extremes and one in each cell of a grid."""
     if points.size <= most:
         return points
     side, cells, extremes = isqrt(most), np.zeros(points.size, np.intp), []
@@ -64,6 +67,6 @@ def thin_dots(points: Points, bounds: NDArray[Any], most: int) -> Points:
         extremes += [values.argmin(), values.argmax()]
     owners = np.full(side * side, -1)
     # A hash picks each cell's point. The first or last would crowd one edge, and make stripes.
-    luck = (points.row * 40_503 + points.series * 28_657) & 0xFFFF
-    np.maximum.at(owners, cells, luck << 32 | np.arange(points.size))
+    hashes = (points.row * 40_503 + points.series * 28_657) & 0xFFFF
+    np.maximum.at(owners, cells, hashes << 32 | np.arange(points.size))
     return points.take(np.union1d(owners[owners >= 0] & 0xFFFFFFFF, extremes))
