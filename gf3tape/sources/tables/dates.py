@@ -1,6 +1,5 @@
 """Dates and times in their usual spellings, as UTC."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -8,10 +7,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from gf3tape.model.times import DAY, HOUR, MINUTE, NAT, SECOND, Times
-from gf3tape.records.moment import LEAP_SECONDS
-from gf3tape.runs import Floats, Mask
-from gf3tape.sources.tables.cells import CellError, as_mask, given, refuse
+from gf3tape.model.times import DAY, HOUR, MINUTE, NAT, SECOND, Times, in_calendar
+from gf3tape.records.moment import FIRST_YEAR, LAST_YEAR, LEAP_SECONDS
+from gf3tape.runs import Mask
+from gf3tape.sources.tables.cells import as_mask, given, refuse
 from gf3tape.sources.tables.spelling import DATE_ORDERS, Spelling
 
 _MONTHS = "january february march april may june july august september october november december"
@@ -37,17 +36,9 @@ _PATTERN = (
     r"(?:[:.](?P<second>\d\d)(?:[.,](?P<fraction>\d{1,6})0*)?)?)?)? ?(?:(?P<half>[ap])\.?m\.?)?"
     r" ?(?P<utc>z|utc|gmt)? ?(?:(?P<sign>[-+])(?P<zone>\d\d?)(?::?(?P<zone_minute>\d\d))?)?$"
 )
-JULIAN_DAYS = "chronological Julian days"
-EPOCH = re.compile(
-    rf"(?P<step>day|hour|minute|second|millisecond)s? since (?P<origin>.+)|{JULIAN_DAYS}", re.I
-)
-"""The units of a time that is a count."""
-
-_STEPS = {"day": DAY, "hour": HOUR, "minute": MINUTE, "second": SECOND, "millisecond": 1000}
-_JULIAN_1970 = 2_440_588  # the chronological count starts its days at midnight
 _UTC = pa.timestamp("us", "UTC")
 _SERIAL = "may be a spreadsheet's count of days; format the column as dates and save it again."
-_OUTSIDE = "is outside the years 1000 to 9998."
+OUTSIDE_CALENDAR = f"is outside the years {FIRST_YEAR} to {LAST_YEAR}."
 _NO_DATE = "is not a date and time; write it as 1986-06-28T14:30:00Z."
 
 
@@ -130,7 +121,8 @@ class _Parts:
         year = np.where(digits == 2, year + hundreds, year)
         first = ((year - 1970) * 12 + month - 1).astype("M8[M]")
         days = first.astype("M8[D]") + (day - 1)
-        valid = (month >= 1) & (month <= 12) & (days.astype("M8[M]") == first) & (year >= 1000)
+        valid = (month >= 1) & (month <= 12) & (days.astype("M8[M]") == first)
+        valid &= year >= FIRST_YEAR
         valid &= ~(month_first & (named_b > 0))
         valid &= year_first | (named_a + named_b > 0) | (order != "ymd")
         return np.where(valid & self.present, days.astype("M8[us]"), NAT), doubtful
@@ -198,8 +190,7 @@ class DateReader:
         times = self._in_utc(times, zoneless & clocked, cells)
         if stamps is None:
             _check_leap_seconds(times, parts.equal("second", "60"), cells)
-        outside = (times < np.datetime64("1000", "us")) | (times >= np.datetime64("9999", "us"))
-        refuse(outside, cells, _OUTSIDE)
+        refuse(~np.isnat(times) & ~in_calendar(times), cells, OUTSIDE_CALENDAR)
         return times
 
     def _in_utc(self, times: Times, zoneless: Mask, cells: pa.Array) -> Times:
@@ -219,24 +210,6 @@ class DateReader:
         problem = f"falls where the clocks change in {zone}; add its offset, as in +01:00."
         refuse(zoneless & (early != late), cells, problem)
         return np.where(zoneless, early, times)
-
-    def read_counts(self, counts: Floats, units: str) -> Times:
-        """Read times that are counted in units which match `EPOCH`."""
-        epoch = EPOCH.fullmatch(units)
-        assert epoch is not None
-        if epoch["origin"]:
-            step, cell = _STEPS[epoch["step"].lower()], pa.array([epoch["origin"]])
-            try:
-                origin = self.read(cell)[0]
-            except CellError as error:
-                raise CellError(0, f"in its units, {error.problem}") from None
-        else:
-            step, origin, counts = DAY, np.datetime64(0, "us"), counts - _JULIAN_1970
-        self.clocked = {True}
-        years = counts * (step / DAY / 365.25) + origin.astype("M8[Y]").astype(int) + 1970
-        refuse((years < 1001) | (years > 9998), pa.array(counts), _OUTSIDE)
-        grain = 1000 if step > SECOND else 1  # a double of days has no microseconds to give
-        return np.asarray(origin + (np.rint(counts * (step / grain)) * grain).astype("m8[us]"))
 
     def _spelled(self, parts: _Parts) -> tuple[Times, Mask]:
         (days, doubtful), *others = (parts.days(o, self.spelling.century) for o in self.orders)

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from gf3tape.model.presentation import TIME_PRECISION
 from gf3tape.model.schema import IDENTITY, KEYS
-from gf3tape.sources.tables.dates import EPOCH
 from gf3tape.sources.tables.description import (
     SEA_FLOOR,
     SIDES,
@@ -13,6 +12,7 @@ from gf3tape.sources.tables.description import (
     ColumnDescription,
     folded,
 )
+from gf3tape.sources.tables.epochs import EPOCH
 from gf3tape.sources.tables.sheet import as_written
 from gf3tape.sources.tables.unit_names import is_unit, usual_spelling
 from gf3tape.sources.tables.zones import ZONE, zone_in

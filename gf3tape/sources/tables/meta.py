@@ -14,7 +14,6 @@ from gf3tape.model.schema import IDENTITY
 from gf3tape.records.fields import Angle, Integer, LayoutField, Tenths, Text, When
 from gf3tape.records.headers import HEADER, TAPE_HEADER, Header, TapeHeader
 from gf3tape.records.moment import Moment
-from gf3tape.sources.tables.dates import EPOCH
 from gf3tape.sources.tables.description import (
     IGNORE,
     ROLES,
@@ -24,6 +23,7 @@ from gf3tape.sources.tables.description import (
     ColumnDescription,
     folded,
 )
+from gf3tape.sources.tables.epochs import EPOCH
 from gf3tape.sources.tables.flags import SCHEME_NAMES, UNKNOWN
 from gf3tape.sources.tables.zones import is_exact
 from gf3tape.sources.text import read_text

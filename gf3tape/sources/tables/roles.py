@@ -9,7 +9,7 @@ from gf3tape.codes.units import conversion
 from gf3tape.model.presentation import TIME_PRECISION
 from gf3tape.model.schema import KEYS
 from gf3tape.sources.tables.cells import CellError
-from gf3tape.sources.tables.dates import EPOCH, DateReader
+from gf3tape.sources.tables.dates import DateReader
 from gf3tape.sources.tables.description import (
     CLOCK_PARTS,
     DATE_PARTS,
@@ -21,6 +21,7 @@ from gf3tape.sources.tables.description import (
     ColumnDescription,
     folded,
 )
+from gf3tape.sources.tables.epochs import EPOCH
 from gf3tape.sources.tables.headings import is_plain_role, role_of, words_of
 from gf3tape.sources.tables.meta import ALL_ROLES, HEADER_ROLES
 from gf3tape.sources.tables.positions import LIMITS, spelled_degrees

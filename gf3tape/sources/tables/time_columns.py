@@ -1,7 +1,10 @@
 """The time of each row, from the one or more columns that give it."""
 
+import re
 from dataclasses import replace
 
+import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from gf3tape.findings import Findings
@@ -9,10 +12,19 @@ from gf3tape.sources.tables import dates
 from gf3tape.sources.tables.cells import CodedCells, CodedValues, as_text, without
 from gf3tape.sources.tables.columns import TablePlan
 from gf3tape.sources.tables.description import CLOCK_PARTS, DATE_PARTS, TIME_ROLES
+from gf3tape.sources.tables.epochs import EPOCH, counted_times
 from gf3tape.sources.tables.numbers import NumberNotation
 from gf3tape.sources.tables.sheet import Piece
 from gf3tape.sources.tables.spelling import Spelling
 from gf3tape.sources.tables.zones import is_exact, zone_in
+
+# What the date in CF's units may have, and a cell may not: 0:0:0, a zone with no sign, a bare year.
+_LOOSE_ORIGINS = (
+    (r":(\d)\b", r":0\1"),
+    (r"(:\d\d\S*) +(?=\d)", r"\1 +"),
+    (r"(?i)\but\b", "UTC"),
+    (r"^\d{4}$", r"\g<0>-01"),
+)
 
 
 class TimeColumns:
@@ -34,9 +46,7 @@ class TimeColumns:
         if "year" in plan.roles:
             self.reader.orders = ["ymd"]
         kinds = [plan.sheet.types[heading] for heading in self.headings]
-        self._epoch = (
-            said[0].units if len(said) == 1 and dates.EPOCH.fullmatch(said[0].units) else ""
-        )
+        self._epoch = said[0].units if len(said) == 1 and EPOCH.fullmatch(said[0].units) else ""
         self._is_stamped = len(kinds) == 1 and dates.is_stamp(kinds[0])
 
     @property
@@ -55,8 +65,17 @@ class TimeColumns:
             if self._epoch and not self._is_stamped:
                 missing = self._plan.descriptions[self.headings[0]].missing
                 counts = NumberNotation().read(cells.distinct, missing).values
-                return CodedValues(self.reader.read_counts(counts, self._epoch), cells.codes)
-            return CodedValues(self.reader.read(cells.distinct), cells.codes)
+                times = counted_times(counts, np.isnan(counts), self._epoch, self._origin)
+                self.reader.clocked = {True}
+            else:
+                times = self.reader.read(cells.distinct)
+        return CodedValues(times, cells.codes)
+
+    def _origin(self, text: str) -> int:
+        """Read the date that the column's units count from, as microseconds since 1970."""
+        for loose, usual in _LOOSE_ORIGINS:
+            text = re.sub(loose, usual, text)
+        return int(self.reader.read(pa.array([text])).astype(np.int64)[0])
 
     def _cells(self, piece: Piece) -> CodedCells:
         """Give one column of whole dates and times."""

@@ -136,6 +136,10 @@ def test_positions_in_parts_and_past_180():
         "time,year,month,x\n20190815-1200,2019,8,1",
         "Date (yy/mm/dd),hh:mm,x\n2019/08/15,12:00,1",
         "time (hours since 2019-08-15),x\n12,1",
+        "time (hrs since 2019-8-15 0:0:0.0 2:00),x\n14,1",
+        "time (d since 2019),x\n226.5,1",
+        "time (ns since 15 Aug 2019 11:59 UT),x\n60000000000,1",
+        "time (seconds since start),when,x\n5,2019-08-15T12:00Z,1",
         "Date = 2019-08-15\nTime = 12:00\nx,y\n1,2",
     ],
 )

@@ -250,6 +250,8 @@ def series(times=(0.0, 1.0), clock=DAYS, **variables):
         ("hours since 1-1-1 00:00:0.0", "standard", 17522904.0, "2000-01-01T00:00:00Z"),
         ("seconds since 1992-10-8 15:15:42.5 -06:00", "gregorian", 0.5, "1992-10-08T21:15:43Z"),
         ("minutes since 2000-01-01T12:00+05:30", "standard", 30, "2000-01-01T07:00:00Z"),
+        ("days since 1 Jan 1950", "standard", 1.5, "1950-01-02T12:00:00Z"),
+        ("days since 01-01-1950", "standard", 1.5, "1950-01-02T12:00:00Z"),
         ("milliseconds since 1970-01-01", "standard", 1e12 + 250, "2001-09-09T01:46:40.25"),
     ],
 )
@@ -267,6 +269,8 @@ def test_a_zone_of_one_digit(netcdf):
     "clock",
     [
         DAYS | {"calendar": "360_day"},
+        DAYS | {"units": "days since 0001-01-01"},
+        DAYS | {"units": "days since 01/02/1990"},
         DAYS | {"units": "months since 1990-01-01"},
         DAYS | {"units": "days since 1990-01-01 00:00 EST"},
     ],

@@ -16,7 +16,6 @@ from gf3tape.model.presentation import LEVEL_KIND, TIME_PRECISION
 from gf3tape.model.schema import KEYS
 from gf3tape.runs import Mask
 from gf3tape.sources.tables.cells import CodedCells, as_mask
-from gf3tape.sources.tables.dates import JULIAN_DAYS
 from gf3tape.sources.tables.description import (
     IGNORE,
     SEA_FLOOR,
@@ -29,6 +28,7 @@ from gf3tape.sources.tables.description import (
     TableDescription,
 )
 from gf3tape.sources.tables.dialects.dialect import TableDialect
+from gf3tape.sources.tables.epochs import JULIAN_DAYS
 from gf3tape.sources.tables.flags import SCHEMES_IN_ODV, UNKNOWN
 from gf3tape.sources.tables.head import Head, split_line
 from gf3tape.sources.tables.headings import describe_heading, role_of, words_of
