@@ -112,8 +112,8 @@ def make_plan(table: DescribedTable, meta: Meta, findings: Findings) -> TablePla
     if stray := stray_parts(plan.roles):
         raise UsageError(
             f"{sheet.name}: {plan.roles[stray[0]]!r} does not fit in. A date is one column, or "
-            "year, month and day; a time of day is one column, or hour, minute and second. "
-            'Map it to a parameter or to "ignore" in --meta.'
+            "year, month and day, or year and day_of_year; a time of day is one column, or hour, "
+            'minute and second. Map it to a parameter or to "ignore" in --meta.'
         )
     plan.columns = _ParameterMaker(table, plan.notes, findings).make(measured)
     if not sheet.exported:

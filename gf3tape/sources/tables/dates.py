@@ -14,11 +14,12 @@ from gf3tape.sources.tables.cells import as_mask, given, refuse
 from gf3tape.sources.tables.spelling import DATE_ORDERS, Spelling
 
 _MONTHS = "january february march april may june july august september october november december"
+_ORDINAL = "yearday"  # stands for the month in a date such as 1986-179, which counts from January
 _MONTH_NUMBERS = {
     name[:length]: number
     for number, name in enumerate(_MONTHS.split(), 1)
     for length in (3, 4, len(name))
-}
+} | {_ORDINAL: 1}
 # Spellings that are first brought to the common form, in lower case.
 _REWRITES = (
     (r"[\s\pZ]+", " "),
@@ -27,11 +28,12 @@ _REWRITES = (
     (r"^(\d{4})(\d\d)(\d\d)(?:-(\d{4}|\d{6})\b|(\D|\d{4}|$))", r"\1-\2-\3 \4\5"),
     (r"^(\d{4}-\d\d-\d\d)[-_](\d\d:)", r"\1 \2"),
     (r"^(\d\d?)([a-z]{3})(\d)", r"\1-\2-\3"),
+    (r"^(\d{4}|\d\d)-(\d{3})($|[t ])", rf"\1-{_ORDINAL}-\2\3"),
     (r"^(\d{4}-\d\d?)$", r"\1-01"),
     (r"([t ]\d\d)(\d\d)(\d\d)($|[.z +-])", r"\1:\2:\3\4"),
 )
 _PATTERN = (
-    r"^(?P<a>\d{4}|\d\d?|[a-z]+)(?P<gap>[-/. ]) ?(?P<b>\d\d?|[a-z]+)[-/., ]+(?P<c>\d{4}|\d\d?)"
+    r"^(?P<a>\d{4}|\d\d?|[a-z]+)(?P<gap>[-/. ]) ?(?P<b>\d\d?|[a-z]+)[-/., ]+(?P<c>\d{1,4})"
     r"(?:[t ,_]+(?:(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d))?"
     r"(?:[:.](?P<second>\d\d)(?:[.,](?P<fraction>\d{1,6})0*)?)?)?)? ?(?:(?P<half>[ap])\.?m\.?)?"
     r" ?(?P<utc>z|utc|gmt)? ?(?:(?P<sign>[-+])(?P<zone>\d\d?)(?::?(?P<zone_minute>\d\d))?)?$"
@@ -47,15 +49,31 @@ def is_stamp(kind: pa.DataType) -> bool:
     return bool(pa.types.is_timestamp(kind) or pa.types.is_date(kind))
 
 
-def assemble(parts: list[pa.Array], separator: str) -> pa.Array:
-    """Spell dates from year, month and day; or, with ":", times from the hour and finer parts."""
-    parts = [pc.replace_substring_regex(given(part), r"[.,]0*$", "") for part in parts]
-    if separator == ":":
-        for part in parts[:2]:
-            wrong = pc.invert(pc.match_substring_regex(part, r"^\d\d?$"))
-            refuse(as_mask(wrong), part, "is not a whole hour or minute.")
-        parts = [pc.replace_substring_regex(part, r"^(\d([.,]|$))", r"0\1") for part in parts]
-        parts += [pc.if_else(parts[0].is_valid(), "00", None)] * (len(parts) == 1)
+def date_of_parts(parts: list[pa.Array], *, has_day_of_year: bool) -> pa.Array:
+    """Spell dates from the year and month, with any day; or from the year and day of the year."""
+    parts = list(map(_without_zero_decimals, parts))
+    if has_day_of_year:
+        parts[-1] = pc.utf8_lpad(parts[-1], 3, "0")
+    return _joined_parts(parts, "-")
+
+
+def clock_of_parts(parts: list[pa.Array]) -> pa.Array:
+    """Spell times of day from the hour, and any minute and second."""
+    parts = list(map(_without_zero_decimals, parts))
+    for part in parts[:2]:
+        wrong = pc.invert(pc.match_substring_regex(part, r"^\d\d?$"))
+        refuse(as_mask(wrong), part, "is not a whole hour or minute.")
+    parts = [pc.replace_substring_regex(part, r"^(\d([.,]|$))", r"0\1") for part in parts]
+    if len(parts) == 1:
+        parts.append(pc.if_else(parts[0].is_valid(), "00", None))
+    return _joined_parts(parts, ":")
+
+
+def _without_zero_decimals(cells: pa.Array) -> pa.Array:
+    return pc.replace_substring_regex(given(cells), r"[.,]0*$", "")
+
+
+def _joined_parts(parts: list[pa.Array], separator: str) -> pa.Array:
     joined = pc.binary_join_element_wise(*parts, separator, null_handling="replace")
     return pc.replace_substring_regex(joined, f"^{separator}+$", "")
 
@@ -121,7 +139,10 @@ class _Parts:
         year = np.where(digits == 2, year + hundreds, year)
         first = ((year - 1970) * 12 + month - 1).astype("M8[M]")
         days = first.astype("M8[D]") + (day - 1)
-        valid = (month >= 1) & (month <= 12) & (days.astype("M8[M]") == first)
+        is_ordinal = self.equal("b", _ORDINAL)
+        in_month, in_year = days.astype("M8[M]") == first, days.astype("M8[Y]") == first
+        valid = (month >= 1) & (month <= 12) & np.where(is_ordinal, in_year, in_month)
+        valid &= is_ordinal == (self.length("c") == 3)
         valid &= year >= FIRST_YEAR
         valid &= ~(month_first & (named_b > 0))
         valid &= year_first | (named_a + named_b > 0) | (order != "ymd")
@@ -167,6 +188,7 @@ class DateReader:
         }
         if all(which.any() for which in bad.values()):
             last = max(bad, key=lambda order: bad[order].argmax())
+            refuse(bad[last] & parts.equal("b", _ORDINAL), cells, "is no day of that year.")
             refuse(bad[last], cells, "is no date, in the order of the others; see --date-order.")
         self.orders = [order for order in self.orders if not bad[order].any()]
 

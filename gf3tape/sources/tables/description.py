@@ -21,7 +21,8 @@ SEA_FLOOR = "sea_floor_depth"
 """The role of a column that goes in the series headers if it can, and is else a parameter."""
 
 SEA_FLOOR_CODE = "BATH7XXN"
-DATE_PARTS, CLOCK_PARTS = ("year", "month", "day"), ("hour", "minute", "second")
+DAY_OF_YEAR = "day_of_year"
+DATE_PARTS, CLOCK_PARTS = ("year", "month", "day", DAY_OF_YEAR), ("hour", "minute", "second")
 TIME_ROLES = ("date", *DATE_PARTS, "time", *CLOCK_PARTS)
 SIDES = {"latitude": ("N", "S"), "longitude": ("E", "W")}
 POSITION_PARTS = {

@@ -6,6 +6,7 @@ from dataclasses import replace
 from gf3tape.model.presentation import TIME_PRECISION
 from gf3tape.model.schema import IDENTITY, KEYS
 from gf3tape.sources.tables.description import (
+    DAY_OF_YEAR,
     SEA_FLOOR,
     SIDES,
     TIME_ROLES,
@@ -43,6 +44,7 @@ _TIME_ROLES = {
     "year": "year|yr|yyyy|yy",
     "month": "month|mon|mo",
     "day": "day|dd|day month",
+    DAY_OF_YEAR: "day year|year ?day|doy|yday|julian ?day|jday",
     "hour": "hour|hr|hh",
     "minute": "minute|min|mn",
     "second": "second|sec|ss",

@@ -82,7 +82,7 @@ class Notation:
         plan = self._plan
         names = [*plan.by, *plan.header.values(), *self._labels] if self._sheet.exported else []
         self._names = [heading for heading in names if self._sheet.delimiter]
-        times = self._times.headings if self._times.are_spelled else []
+        times = self._times.headings if self._times.must_be_seen else []
         wanted = {*self._evidence, *self.flags, *self._names, *plan.by_convention, *plan.unnamed}
         if not (wanted or times):
             return

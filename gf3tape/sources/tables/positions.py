@@ -1,5 +1,6 @@
 """Positions as navigators write them: 50°30.5'N, 4 15 30 W or S12.25."""
 
+import re
 from collections.abc import Collection
 from typing import Any
 
@@ -12,6 +13,7 @@ from gf3tape.sources.tables.cells import as_mask, as_text, given, refuse, withou
 from gf3tape.sources.tables.description import SIDES
 
 LIMITS = {"latitude": 90, "longitude": 360}
+_JOINED_MINUTES = re.compile(r"dd\.?mm", re.I)
 _PARTS = {"degrees": 1, "minutes": 60, "seconds": 3600}
 _GAP = "[°º:'\u2032\u2019\"\u2033\u201d \xa0]"
 _WORDS = r"([NSEW])(?:ORTH|OUTH|AST|EST)|DEG(?:REES?)?|MIN(?:UTES?)?"  # only the capital is kept
@@ -20,6 +22,23 @@ _PATTERN = (
     rf"(?:{_GAP}+(?P<minutes>[0-5]?\d(?:[.,]\d+)?)(?:{_GAP}+(?P<seconds>[0-5]?\d(?:[.,]\d+)?))?)?"
     rf"{_GAP}*(?P<after>[NSEW]?)$"
 )
+
+
+def refuse_joined_minutes(cells: pa.Array, axis: str, heading: str) -> None:
+    """Refuse degrees and minutes in one number, as NMEA's 0030.50, which could pass for degrees.
+
+    They show by the heading, which includes any units, or by zeros up to the width of ddmm.
+    """
+    if _JOINED_MINUTES.search(heading):
+        cells, pattern = as_text(cells), r"^\D*\d+([.,]\d*)?\D*$"
+    elif pa.types.is_string(cells.type):
+        pattern = r"^\D*00[0-5]\d[.,]" if axis == "latitude" else r"^\D*00\d[0-5]\d[.,]"
+    else:
+        return
+    if (is_joined := as_mask(pc.match_substring_regex(cells, pattern))).any():
+        is_zero = as_mask(pc.match_substring_regex(cells, "^[^1-9]*$"))
+        problem = "may be degrees and minutes in one number; write 50 30.5, or decimal degrees."
+        refuse(is_joined & ~is_zero, cells, problem)
 
 
 def spelled_degrees(cells: pa.Array, axis: str) -> tuple[Floats, Mask]:

@@ -18,6 +18,7 @@ from gf3tape.sources.tables.description import (
     STORED_LEVEL_KIND,
     TIME_ROLES,
     USER_CODE,
+    UTC,
     ColumnDescription,
     folded,
 )
@@ -26,7 +27,7 @@ from gf3tape.sources.tables.flag_headings import flags_by_heading
 from gf3tape.sources.tables.flags import UNKNOWN
 from gf3tape.sources.tables.headings import describe_heading, role_of, with_units, words_of
 from gf3tape.sources.tables.meta import ALL_ROLES, HEADER_ROLES, ColumnEntry, Meta
-from gf3tape.sources.tables.roles import RoleChooser
+from gf3tape.sources.tables.roles import RoleChooser, unix_time_units
 from gf3tape.sources.tables.sheet import Sheet, as_written
 from gf3tape.sources.tables.spelling import Spelling
 from gf3tape.sources.tables.unit_names import is_unit
@@ -137,8 +138,10 @@ class _Describer:
             if heading in self._columns:
                 self._overrule(heading, entry)
         self._link_coded_flags()
-        for heading in self._columns:
+        for heading, column in self._columns.items():
             self._compare_heading_with_units(heading)
+            if column.code == "time" and (units := unix_time_units(self._sheet, heading, column)):
+                self._set(heading, units=units, zone=UTC)
         series_by = self._series_by()
         self._give_user_codes(user_codes)
 

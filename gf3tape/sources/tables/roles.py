@@ -13,6 +13,7 @@ from gf3tape.sources.tables.dates import DateReader
 from gf3tape.sources.tables.description import (
     CLOCK_PARTS,
     DATE_PARTS,
+    DAY_OF_YEAR,
     POSITION_PARTS,
     SEA_FLOOR,
     SEA_FLOOR_CODE,
@@ -32,6 +33,11 @@ from gf3tape.sources.tables.zones import ZONE_NAME, is_exact
 _ISO_DATE = r"\d{4}([-/])\d\d\1\d\d"
 _ISO_TIME = rf"{_ISO_DATE}[T ]\d\d?:\d\d.*"
 _CLOCK_OR_COUNT = r"\d\d?:\d\d[\d:.,]* ?([AaPp][Mm]|Z)?|[-+]?(\d{1,4}|\d{6,7}|\d{9,10})([.,]\d*)?"
+_FROM_ONE_TO_366 = r"0*([1-9]\d?|[12]\d\d|3[0-5]\d|36[0-6])([.,]0*)?"
+_UNIX_TIME = re.compile(
+    r"(time ?(stamp)? )?(unix|posix) ?(epoch)? ?(time ?(stamp)?)?"
+    r"( (in )?(?P<tick>s|secs?|seconds|ms|milliseconds))?( utc)?"
+)
 _WITH_ZONE = r".*:\d\d.*(Z|UTC|GMT|[-+]\d\d:?\d\d)"
 # A date under a heading with one of these words is not that of the measurement.
 _OTHER_EVENTS = re.compile(
@@ -73,6 +79,7 @@ class RoleChooser:
         facts = {h: suggested[h] for h in ranked if h in self._facts}
         self._assign({h: r for h, r in facts.items() if not (has_time and r in TIME_ROLES)})
         self._settle_time()
+        self._add_unix_column()
         for axis in SIDES:
             self._settle_position(axis)
         return {heading: role for role, heading in self._chosen.items() if heading in self._free}
@@ -172,6 +179,18 @@ class RoleChooser:
         elif not has_date and (dates := [h for h in candidates if self._all(h, _ISO_DATE)]):
             self._chosen["date"] = dates[0]
 
+    def _add_unix_column(self) -> None:
+        """Take a column of Unix time, where no other column gives a time of day."""
+        of_rows = {role for role, heading in self._chosen.items() if heading not in self._facts}
+        has_clock = of_rows & {"time", "hour"} or ("date" in of_rows and self._has_clock("date"))
+        if has_clock or set(self._fixed.values()) & set(TIME_ROLES):
+            return
+        for heading in self._free:
+            if unix_time_units(self._sheet, heading, self._columns[heading]):
+                self._drop(TIME_ROLES)
+                self._chosen["time"], self.doubtful_zone = heading, ""
+                return
+
     def _zone_rank(self, heading: str) -> tuple[bool, bool]:
         zone = self._columns[heading].zone
         return not (is_exact(zone) or self._all(heading, _WITH_ZONE)), bool(zone)
@@ -184,8 +203,9 @@ class RoleChooser:
             self._drop(role for role in TIME_ROLES if role != "time")
         elif self._has_clock("date"):
             self._drop(role for role in TIME_ROLES if role != "date")
+        self._settle_day_of_year()
         self._drop(stray_parts(self._chosen))
-        has_date = "date" in self._chosen or "day" in self._chosen
+        has_date = bool(self._chosen.keys() & {"date", "day", DAY_OF_YEAR})
         if time and not (has_date or is_counted) and self._all(time, _CLOCK_OR_COUNT):
             self._drop(["time"])
 
@@ -194,9 +214,21 @@ class RoleChooser:
         zone = " or ".join(zones) or self._sheet.description.zone or self._zone_column()
         is_known = not zone or is_exact(zone) or self._spelling.time_zone
         if headings and not is_known and not any(self._all(h, _WITH_ZONE) for h in headings):
-            clocks = ["time", *CLOCK_PARTS] + ["date"] * self._has_clock("date")
+            clocks = ["time", *CLOCK_PARTS, *(["date"] if self._has_clock("date") else [])]
             if self._drop(clocks):
                 self.doubtful_zone = zone
+
+    def _settle_day_of_year(self) -> None:
+        """Keep a day of the year only beside a year, and where no other column gives the day."""
+        heading = self._chosen.get(DAY_OF_YEAR)
+        if heading is None:
+            return
+        if "year" not in self._chosen or self._chosen.keys() & {"date", "day"}:
+            self._drop([DAY_OF_YEAR])
+            return
+        self._drop(["month"])  # the rows are not monthly
+        if not self._all(heading, _FROM_ONE_TO_366):  # fractions are counted from 0 or from 1
+            self._drop([DAY_OF_YEAR])
 
     def _zone_column(self) -> str:
         """Name any column that gives each row a zone other than UTC. We cannot apply those."""
@@ -225,12 +257,22 @@ class RoleChooser:
         return bool(dropped)
 
 
+def unix_time_units(sheet: Sheet, heading: str, column: ColumnDescription) -> str:
+    """Give the units of a column of numbers that is headed as Unix time, or else ""."""
+    unix = _UNIX_TIME.fullmatch(" ".join(words_of(f"{column.name} {column.units}")))
+    cells = sheet.sample(heading) if unix else []
+    if not (unix and cells and all(re.fullmatch(r"-?[\d.]+(e\+?\d+)?", cell) for cell in cells)):
+        return ""
+    return f"{unix['tick'] or 'seconds'} since 1970-01-01"
+
+
 def stray_parts(roles: Collection[str]) -> list[str]:
     """Find the roles from year to second that make no whole date or time, or a second one."""
     date = [part for part in DATE_PARTS if part in roles]
     clock = [part for part in CLOCK_PARTS if part in roles]
     is_monthly = date == ["year", "month"] and not clock and "time" not in roles
-    date_fits = (tuple(date) == DATE_PARTS or is_monthly) and "date" not in roles
+    is_daily = date in (["year", "month", "day"], ["year", DAY_OF_YEAR])
+    date_fits = (is_daily or is_monthly) and "date" not in roles
     has_date = date_fits or "date" in roles
     clock_fits = has_date and "time" not in roles
     fitting = next((n for n, part in enumerate(CLOCK_PARTS) if part not in clock), len(CLOCK_PARTS))

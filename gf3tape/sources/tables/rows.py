@@ -38,7 +38,13 @@ from gf3tape.sources.tables.fills import FillWatch, is_usual_fill
 from gf3tape.sources.tables.meta import HEADER_FIELDS
 from gf3tape.sources.tables.notation import FLAG_CODES, Notation, tidy_flags
 from gf3tape.sources.tables.numbers import CellNumbers, NumberNotation, split_marks
-from gf3tape.sources.tables.positions import LIMITS, join_parts, signed, spelled_degrees
+from gf3tape.sources.tables.positions import (
+    LIMITS,
+    join_parts,
+    refuse_joined_minutes,
+    signed,
+    spelled_degrees,
+)
 from gf3tape.sources.tables.qualifiers import Qualifiers
 from gf3tape.sources.tables.scratch import KeptPieces
 from gf3tape.sources.tables.sheet import Piece
@@ -95,6 +101,8 @@ class RowReader:
         self.keys = list(dict.fromkeys(keys))
         self._literal = {column.heading for column in plan.columns if column.text}
         self._fills: dict[str, FillWatch] = defaultdict(FillWatch)
+        if self.times.headings:
+            self._fills[self.times.headings[0]] = self.times.fills
         self._problems: dict[tuple[str, str], str] = {}  # by finding code and heading
         self._check_types()
 
@@ -176,6 +184,8 @@ class RowReader:
             by_row = (part and piece.cells[part].by_row() for part in (heading, *parts))
             cells = CodedCells.of(join_parts(*by_row, missing=said.missing))
         with self.sheet.placing(piece, heading, cells):
+            stated = f"{heading} {said.units}"
+            refuse_joined_minutes(without(cells.distinct, said.missing), axis, stated)
             try:
                 degrees = self._numbers(cells.distinct, heading, said.missing).values
                 lettered = np.zeros(len(degrees), bool)

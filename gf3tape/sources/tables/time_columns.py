@@ -2,17 +2,20 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from gf3tape.findings import Findings
+from gf3tape.runs import Floats
 from gf3tape.sources.tables import dates
 from gf3tape.sources.tables.cells import CodedCells, CodedValues, as_text, without
 from gf3tape.sources.tables.columns import TablePlan
-from gf3tape.sources.tables.description import CLOCK_PARTS, DATE_PARTS, TIME_ROLES
+from gf3tape.sources.tables.description import CLOCK_PARTS, DATE_PARTS, DAY_OF_YEAR, TIME_ROLES
 from gf3tape.sources.tables.epochs import EPOCH, counted_times
+from gf3tape.sources.tables.fills import FillWatch
 from gf3tape.sources.tables.numbers import NumberNotation
 from gf3tape.sources.tables.sheet import Piece
 from gf3tape.sources.tables.spelling import Spelling
@@ -46,36 +49,48 @@ class TimeColumns:
         if "year" in plan.roles:
             self.reader.orders = ["ymd"]
         kinds = [plan.sheet.types[heading] for heading in self.headings]
-        self._epoch = said[0].units if len(said) == 1 and EPOCH.fullmatch(said[0].units) else ""
         self._is_stamped = len(kinds) == 1 and dates.is_stamp(kinds[0])
+        is_counted = len(said) == 1 and EPOCH.fullmatch(said[0].units) and not self._is_stamped
+        self._epoch = said[0].units if is_counted else ""
+        self.fills = FillWatch()  # among counts, where -999 would be a time like any other
 
     @property
-    def are_spelled(self) -> bool:
-        """Whether the cells are dates as text, which must all be seen before any is read."""
-        return bool(self.headings) and not (self._is_stamped or self._epoch)
+    def must_be_seen(self) -> bool:
+        """Whether all the pieces must be given to `see` before any is read."""
+        return bool(self.headings) and not self._is_stamped
 
     def see(self, piece: Piece) -> None:
+        """Learn the order of day and month from a piece, or the fill values among its counts."""
         cells = self._cells(piece)
         with self._sheet.placing(piece, self.headings[0], cells):
-            self.reader.see(cells.distinct)
+            if self._epoch:
+                self.fills.see(self._counts(cells))
+            else:
+                self.reader.see(cells.distinct)
 
     def read(self, piece: Piece) -> CodedValues:
+        """Give the time of each row of a piece, in UTC."""
         cells = self._cells(piece)
         with self._sheet.placing(piece, self.headings[0], cells):
-            if self._epoch and not self._is_stamped:
-                missing = self._plan.descriptions[self.headings[0]].missing
-                counts = NumberNotation().read(cells.distinct, missing).values
+            if self._epoch:
+                counts = self._counts(cells)
                 times = counted_times(counts, np.isnan(counts), self._epoch, self._origin)
                 self.reader.clocked = {True}
             else:
                 times = self.reader.read(cells.distinct)
         return CodedValues(times, cells.codes)
 
+    def _counts(self, cells: CodedCells) -> Floats:
+        missing = self._plan.descriptions[self.headings[0]].missing
+        return NumberNotation().read(cells.distinct, missing).values
+
     def _origin(self, text: str) -> int:
         """Read the date that the column's units count from, as microseconds since 1970."""
         for loose, usual in _LOOSE_ORIGINS:
             text = re.sub(loose, usual, text)
-        return int(self.reader.read(pa.array([text])).astype(np.int64)[0])
+        cell = pa.array([text])
+        self.reader.see(cell)
+        return int(self.reader.read(cell).astype(np.int64)[0])
 
     def _cells(self, piece: Piece) -> CodedCells:
         """Give one column of whole dates and times."""
@@ -86,11 +101,15 @@ class TimeColumns:
         if self.headings in ([roles.get("date")], [roles.get("time")]):
             return first._replace(distinct=self._text(piece, self.headings[0]).distinct)
         halves = []
-        for whole, parts, separator in (("date", DATE_PARTS, "-"), ("time", CLOCK_PARTS, ":")):
+        date_of_parts = partial(dates.date_of_parts, has_day_of_year=DAY_OF_YEAR in roles)
+        for whole, parts, assemble in (
+            ("date", DATE_PARTS, date_of_parts),
+            ("time", CLOCK_PARTS, dates.clock_of_parts),
+        ):
             if headings := [roles[role] for role in (whole, *parts) if role in roles]:
                 cells = [self._text(piece, heading).by_row() for heading in headings]
                 with self._sheet.placing(piece, headings[0], CodedCells(cells[0])):
-                    halves.append(cells[0] if whole in roles else dates.assemble(cells, separator))
+                    halves.append(cells[0] if whole in roles else assemble(cells))
         with self._sheet.placing(piece, self.headings[-1], CodedCells(halves[0])):
             return CodedCells.of(dates.join(*halves) if len(halves) > 1 else halves[0])
 

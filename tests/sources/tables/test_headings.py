@@ -140,11 +140,63 @@ def test_positions_in_parts_and_past_180():
         "time (d since 2019),x\n226.5,1",
         "time (ns since 15 Aug 2019 11:59 UT),x\n60000000000,1",
         "time (seconds since start),when,x\n5,2019-08-15T12:00Z,1",
+        "Year,Day of year,Time,x\n2019,227,12:00,1",
+        "yr,month,Julian day,hour,x\n2019.0,8,227.0,12,1",
+        "year,month,day,doy,hour,x\n2019,8,15,1,12,1",
+        "time,x\n2019-227T12:00Z,1",
+        "unix_time,x\n1565870400,1",
+        "Date,Time (local),Unix timestamp (ms),x\n2019-08-15,22:00,1565870400000,1",
+        "time,unix_time,x\n2019-08-15T12:00Z,0,1",
         "Date = 2019-08-15\nTime = 12:00\nx,y\n1,2",
     ],
 )
 def test_times_and_their_zones(table):
     assert columns(table)["time"] == [NOON]
+
+
+def test_days_of_the_year_count_from_one_to_the_end_of_their_own_year():
+    found = columns("year,doy,x\n88,1,1\n88,60,2\n88,366,3\n")["time"]
+    assert [time[:10] for time in found] == ["1988-01-01", "1988-02-29", "1988-12-31"]
+    assert "'1986-366' is no day of that year" in refusal("year,doy,x\n1986,366,1\n")
+    assert "is no date" in refusal("date,x\n1986-01-123,1\n")
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "year,month,yearday,x\n1986,1,12.5,1",
+        "year,doy,x\n1986,0,1\n1986,1,2",
+        "doy,time,x\n12,14:30,1",
+        "time,x\n1701011230,1",
+        "epoch,x\n1701011230,1",
+    ],
+)
+def test_a_count_whose_start_is_not_sure_gives_no_time(table):
+    assert "table-no-time" in packing(table)[1]
+
+
+def test_unix_time_is_in_utc_and_its_fill_values_are_reported():
+    assert columns("Time (POSIX),x\n1565870400,1", time_zone="+10:00")["time"] == [NOON]
+    found = messages("unix time,x\n1565870400,1\n-9999,2", "table-fill-value")
+    assert found == ["In 'unix time', -9999 occurs."]
+
+
+@pytest.mark.parametrize(
+    ("table", "roles"),
+    [
+        ("lat,lon,x\n0030.50,4.25,1", {}),
+        ("lat,lon,x\n4.25,-00115.00,1", {}),
+        ("Lat (ddmm.mm),x\n30.50,1", {"Lat (ddmm.mm)": "latitude"}),
+        ("Lon (dd.mm),x\n4.15W,1", {"Lon (dd.mm)": "longitude"}),
+    ],
+)
+def test_degrees_and_minutes_in_one_number_do_not_pass_for_degrees(table, roles):
+    assert "degrees and minutes in one number" in refusal(table, meta={"columns": roles})
+
+
+def test_degrees_may_have_zeros_before_them():
+    found = columns("lat,lon,x\n050.50,0115.25,1\n0000.00,004.25,2")
+    assert (found["latitude"], found["longitude"]) == ([50.5, 0], [115.25, 4.25])
 
 
 @pytest.mark.parametrize("heading", ["time", "date"])

@@ -17,6 +17,7 @@ from gf3tape.model.schema import KEYS
 from gf3tape.runs import Mask
 from gf3tape.sources.tables.cells import CodedCells, as_mask
 from gf3tape.sources.tables.description import (
+    DAY_OF_YEAR,
     IGNORE,
     SEA_FLOOR,
     SIDES,
@@ -81,7 +82,8 @@ def _station_width(head: Head) -> int:
 
 def _station_code(label: str) -> str:
     role = role_of(label, "")
-    is_coordinate = role in (*TIME_ROLES, *SIDES) and label.partition(" [")[0] not in _ROW_TIMES
+    is_of_sample = role == DAY_OF_YEAR or label.partition(" [")[0] in _ROW_TIMES
+    is_coordinate = role in (*TIME_ROLES, *SIDES) and not is_of_sample
     name = " ".join(words_of(label.partition("[")[0]))
     return role if is_coordinate else _STATION_CODES.get(name, "")
 
