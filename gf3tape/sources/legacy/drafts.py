@@ -62,7 +62,7 @@ def read_legacy(texts: Sequence[LegacyText], *, skip_bad: bool = False) -> Legac
     and only an input with no sound station is an error.
     """
     findings, forms = Findings(), cache(new_format)
-    parsed = [list(_parse(text, forms(text.format), findings, skip_bad)) for text in texts]
+    parsed = [list(_parse_input(text, forms(text.format), findings, skip_bad)) for text in texts]
     for text, files in zip(texts, parsed, strict=True):
         if not any(file.headers for file in files):
             errors_here = (f for f in findings if f.source == text.name and f.severity == "error")
@@ -80,9 +80,10 @@ def read_legacy(texts: Sequence[LegacyText], *, skip_bad: bool = False) -> Legac
 
 
 def tape_image(texts: Sequence[LegacyText]) -> tuple[bytes, Findings]:
-    """Pack what is sound of some legacy files in memory, for them to be read as a tape is.
+    """Pack the sound stations of some legacy files onto a tape in memory, for reading.
 
-    It has no date of writing, so the same files always give the same image.
+    Returns the tape image and the findings. The tape has no date of writing, so the same files
+    always give the same image.
     """
     drafts, image = read_legacy(texts, skip_bad=True), BytesIO()
     written = write_tape(drafts.files, image, notes=drafts.notes, date=UNDATED)
@@ -90,7 +91,7 @@ def tape_image(texts: Sequence[LegacyText]) -> tuple[bytes, Findings]:
     return image.getvalue(), drafts.findings
 
 
-def _parse(
+def _parse_input(
     source: LegacyText, form: LegacyFormat, findings: Findings, skip_bad: bool
 ) -> Iterator["_ParsedFile"]:
     """Parse each of the files that one input holds, and add what is found to `findings`."""
@@ -107,7 +108,11 @@ def _parse(
 
 
 def _report_left_out(files: Sequence["_ParsedFile"], findings: Findings) -> None:
-    """List what was skipped, in one finding of each kind so that none is left unlisted."""
+    """Report the stations and the levels that were skipped.
+
+    All stations go into one finding and all levels into another, since only the first findings of a
+    code are listed.
+    """
     stations = [f"of {f.source}, {', '.join(f.bad_stations)}" for f in files if f.bad_stations]
     levels = [f"of {f.source}, {f.bad_levels}" for f in files if f.bad_levels]
     for code, listed in (("source-station-skipped", stations), ("source-level-skipped", levels)):
@@ -153,7 +158,10 @@ class _ParsedFile:
             file.stations.report(faults, "source-field", name, which, why)
 
     def without_bad(self) -> "_ParsedFile":
-        """Drop the stations and levels that have an error, and list them in the result."""
+        """Give the file without the stations and levels that have an error.
+
+        The result names what was dropped, in `bad_stations` and `bad_levels`.
+        """
         faults, first_lines = self._faults, self.file.first_lines
         bad = np.isin(self.file.stations.owners, list(faults.bad_stations))
         if not bad.any() and not faults.bad_lines:
@@ -178,7 +186,7 @@ class _ParsedFile:
     def draft(self) -> FileDraft:
         """Make the data file, with notes that explain its codes and let it be unpacked."""
         remarks = {FORMAT_TITLE: self.form.name} | self.file.remarks
-        if self._could_mislead():
+        if self._needs_second_version():
             remarks.update([SECOND_VERSION])
         in_headers = columns_in_headers(self.form, self.file.stations, self.headers)
         constants = self.stations.parameters(in_headers, remarks, 1)
@@ -189,10 +197,11 @@ class _ParsedFile:
         notes = [*write_remarks(remarks.items()), *paragraphs(prose)]
         return FileDraft(list(self._batches(constants, cycles)), self._file_header(), notes)
 
-    def _could_mislead(self) -> bool:
+    def _needs_second_version(self) -> bool:
         """Say whether a level was not observed, or a station has a date and no time of day.
 
-        Exports add a column that says so, but not to the table of a tape of the first version.
+        The data file then gets the remark SECOND_VERSION, for which exports add the columns
+        `level_kind` and `time_precision`. Tapes that were packed without it keep their old columns.
         """
         if any(
             header.start and len(Moment.like(header.start).parts) < 4 for header in self.headers
@@ -204,7 +213,7 @@ class _ParsedFile:
         return any(np.isin(self.levels.values[field.name], unobserved).any() for field in kinds)
 
     def _file_header(self) -> Header:
-        """Make a header of what all the stations agree on."""
+        """Make a file header from the project, country and platform, where all stations agree."""
         first = self.headers[0]
         shared: dict[str, Any] = {
             name: getattr(first, name)

@@ -26,13 +26,13 @@ _ROWS_IN_CACHE = 512
 
 
 class InputFaults:
-    """The findings of one file, and the stations and lines that they keep off the tape."""
+    """The findings of one file, and the stations and lines that must be left out for errors."""
 
     def __init__(self, source: str, lines_before: int = 0) -> None:
         self.source, self.findings = source, Findings()
-        self.lines_before = lines_before  # those of other files, which this one is joined to
+        self.lines_before = lines_before  # of the files that come before it in a joined input
         self.bad_stations: set[int] = set()
-        self.bad_lines: set[int] = set()  # whose errors cost no station
+        self.bad_lines: set[int] = set()  # left out alone, while their stations are kept
 
     def add(
         self,
@@ -44,9 +44,11 @@ class InputFaults:
         message: str,
         *values: ArrayLike,
     ) -> None:
-        """Report the rows `which` of `lines`. An error costs their `owners`, or else the lines.
+        """Add a finding for each of the `lines` that `which` marks.
 
-        Each of `values`, which is one for all lines or one for each, fills a {} of the message.
+        If the code is an error, the line's station, from `owners`, is marked as bad. Without
+        `owners`, only the line is. Each of `values` fills a {} of the message, and is either one
+        value for all lines or one for each.
         """
         rows = np.flatnonzero(which)
         if catalogue()[code].severity == "error":
@@ -73,7 +75,7 @@ class FieldText:
         self.fields = {field.name: field for field in fields}
         self.owners = owners  # the station of each row
         self.bad_rows = np.zeros(len(owners), bool)
-        self._rows_stand_alone = rows_stand_alone  # so that an error does not cost the station
+        self._rows_stand_alone = rows_stand_alone  # a bad row is left out, and its station kept
         self.cells: dict[str, Cells] = {
             name: np.full((len(owners), last - first + 1), SPACE, np.uint8, "F")
             for field in self.fields.values()
@@ -92,19 +94,22 @@ class FieldText:
     def cut(
         self, fields: Iterable[LegacyField], lines: TextLines, rows: Indexes | None = None
     ) -> None:
-        """Fill some fields of `rows`, or of all rows, from one line each."""
+        """Fill some fields with the characters in their columns of `lines`.
+
+        There is one line for each of `rows`, or for every row if `rows` is None.
+        """
         rows = np.arange(len(self)) if rows is None else rows
         lines = replace(lines, cells=_column_major(lines.cells))
         for field in _with_columns(fields):
             holders, targets = lines, rows
             if field.when:
-                chosen = _matches(lines.cells, *field.when)
+                chosen = _columns_match(lines.cells, *field.when)
                 holders, targets = lines.take(chosen), rows[chosen]
             for name, first, last in field.spans():
                 self.put(name, holders.part(first, last), targets)
 
     def put(self, name: str, pieces: TextLines, rows: Indexes) -> None:
-        """Fill one field or flag of `rows`, which are in order."""
+        """Fill one field or flag in `rows`, which are in order, and note where it came from."""
         if len(rows) == len(self):
             self.cells[name] = np.asfortranarray(pieces.cells)
         else:
@@ -123,14 +128,17 @@ class FieldText:
                 lines = overlay(lines, slice(None), slice(first - 1, last), characters)
         return lines
 
-    def costs(self, rows: Indexes) -> Indexes | None:
-        """Give the stations that an error in these rows would cost, if it costs any."""
+    def stations_spoiled_by(self, rows: Indexes) -> Indexes | None:
+        """Give the station that an error in each row would spoil. None if only the row is lost."""
         return None if self._rows_stand_alone else self.owners[rows]
 
     def report(
         self, faults: InputFaults, code: str, name: str, which: Mask, why: str | NDArray[np.str_]
     ) -> None:
-        """Report a field of some rows, at its place in the source."""
+        """Add the finding "The NAME is TEXT, WHY." for a field, in the rows that `which` marks.
+
+        If the code is an error, those rows are marked as bad.
+        """
         if not which.any():
             return
         texts = np.strings.lstrip(as_strings(self.cells[name]), " ")
@@ -138,13 +146,13 @@ class FieldText:
         if catalogue()[code].severity == "error":
             self.bad_rows |= which
         for rows, pieces in self._origins[name]:
-            owners = self.costs(rows)
+            owners = self.stations_spoiled_by(rows)
             columns = 1, pieces.cells.shape[1]
             words = name, shown[rows], np.broadcast_to(why, len(self))[rows]
             faults.add(code, pieces, which[rows], owners, columns, "The {} is {}, {}.", *words)
 
     def expect_blank(self, faults: InputFaults, name: str) -> None:
-        """Warn where a filler is not blank."""
+        """Warn of each row in which the filler field `name` is not blank."""
         self.report(faults, "source-padding", name, ~is_blank(self.cells[name]), "not blank")
 
     def only(self, stations: Mask) -> "FieldText":
@@ -165,10 +173,11 @@ def _column_major(cells: Cells) -> Cells:
 
 
 def _with_columns(fields: Iterable[LegacyField]) -> list[LegacyField]:
+    """Choose the fields that have columns in a record, and are not worked out from others."""
     return [field for field in fields if field.first]
 
 
-def _matches(lines: Cells, first: int, last: int, pattern: str) -> Mask:
+def _columns_match(lines: Cells, first: int, last: int, pattern: str) -> Mask:
     """Mark the lines whose columns `first` to `last` match a pattern."""
     cells = lines[:, first - 1 : last]
     width, match = cells.shape[1], re.compile(pattern, re.IGNORECASE).fullmatch

@@ -35,7 +35,7 @@ class LegacyField:
     unit: str = ""
     _: KW_ONLY
     about: str = ""  # what the name and unit leave unsaid
-    assumed: str = ""  # what was taken on trust in order to read it
+    assumed: str = ""  # what we assume in reading it, where the format's manual is silent
     label: str = ""  # on the tape, if the name and unit will not do
     flag: int = 0  # the column of its quality flag
     describes: str = ""  # the field that this one is an attribute of
@@ -100,7 +100,10 @@ class NumberField(LegacyField):
         return np.clip(np.nan_to_num(self.decimals(values)), 0, 9).astype(np.intp)
 
     def complete(self, numbers: Numbers, values: FieldValues) -> Numbers:
-        """Supply the leading digits, for a field that leaves them out."""
+        """Add the leading digits that a format leaves out, such as the hundreds of an air pressure.
+
+        Most fields leave out nothing. A subclass overrides this, and `abbreviate`.
+        """
         return numbers
 
     def abbreviate(self, whole: Floats, values: FieldValues) -> Floats:
@@ -119,11 +122,11 @@ class SourceFlags(NamedTuple):
     """A format's quality flags. Any other character in a flag's column is malformed."""
 
     meanings: Mapping[str, tuple[str, str]]  # each flag's GF3 flag, and what it says
-    plain: str  # those that their GF3 flag gives back; any other is also kept as it is
+    plain: str  # the flags that can be restored from their GF3 flag; others are stored too
     unmeasured: str = " "  # what stands beside a field that was not measured
     voids: str = ""  # those that make the value missing
     code: str = "FFFF7AAN"
 
     def source_of(self, standard: str) -> str:
-        """Find the plain flag that a GF3 flag came from."""
+        """Find which of the source's `plain` flags a GF3 flag stands for, or give a blank."""
         return next((flag for flag in self.plain if self.meanings[flag][0] == standard), " ")

@@ -50,11 +50,11 @@ class StationFile:
 
 
 class ImpossibleFieldError(ValueError):
-    """A station's field cannot be what it says. The arguments are the field's name, and why."""
+    """A station's field has an impossible value. The arguments are the field's name, and why."""
 
 
 class LegacyFormat(ABC):
-    """A format: the layouts of its records, and the little that layouts cannot say."""
+    """A legacy format: the layouts of its records, and methods for what layouts cannot express."""
 
     name: ClassVar[str]  # as --from takes it
     title: ClassVar[str]
@@ -70,7 +70,10 @@ class LegacyFormat(ABC):
         """Say whether a file that starts with these lines is in this format."""
 
     def separate(self, text: str, source: str) -> Iterable[tuple[str, int]]:
-        """Cut joined files apart where their fields differ, each with the count of lines before."""
+        """Cut an input into its files, if several with different fields were joined into it.
+
+        Gives the text of each file, and the number of lines before it. `source` is for messages.
+        """
         return [(text, 0)]
 
     @abstractmethod
@@ -87,7 +90,10 @@ class LegacyFormat(ABC):
 
     @abstractmethod
     def fields_in_header(self, header: Header) -> StationValues:
-        """Read fields back from a header. One that comes back exactly needs no parameter."""
+        """Read a station's fields back from its series header: the reverse of `header`.
+
+        A field that comes back exactly needs no parameter on the tape.
+        """
 
     def refuse_relatives(self, head: Sequence[str]) -> None:  # noqa: B027
         """Raise UsageError if these lines are in a related format that cannot be read."""
@@ -102,7 +108,7 @@ class LegacyFormat(ABC):
     def blank_fields(
         self, stations: int, owners: Indexes, remarks: FileRemarks
     ) -> tuple[FieldText, FieldText]:
-        """Make blank fields for so many stations, and for levels that belong to `owners`."""
+        """Make blank station fields and level fields. `owners` has the station of each level."""
         of_station, of_level = self.fields(remarks)
         levels = FieldText(of_level, owners, rows_stand_alone=self.skips_levels)
         return FieldText(of_station, np.arange(stations)), levels
@@ -110,5 +116,5 @@ class LegacyFormat(ABC):
     def labels(
         self, stations: FieldValues, levels: FieldValues, owners: Indexes
     ) -> dict[str, NDArray[np.str_]]:
-        """Give the label in each station, for level fields whose meaning varies."""
+        """Give each station's label for the level fields whose meaning varies, by field name."""
         return {}

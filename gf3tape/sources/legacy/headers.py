@@ -62,7 +62,10 @@ def place(station: StationValues) -> dict[str, Any]:
 
 
 def _angle(station: StationValues, axis: str) -> float | None:
-    """Work out decimal degrees, to the hundredth of a minute that a header holds."""
+    """Work out a latitude or longitude in degrees, to the 0.01 minute that a header holds.
+
+    It is None if the degrees and the minutes are both missing.
+    """
     sides, limit = HEMISPHERES_AND_LIMITS[axis]
     names = f"{axis} degrees", f"{axis} minutes"
     if all(station[name] is None for name in names):
@@ -80,7 +83,10 @@ def _angle(station: StationValues, axis: str) -> float | None:
 
 
 def moment(station: StationValues, **given: float | None) -> Moment | None:
-    """Make a station's time, as far as it is known. `given` are parts that a format works out."""
+    """Make a station's time from as many of its parts as are known, or None if it has no year.
+
+    A part in `given` is used in place of the station's field of that name.
+    """
     values = [given[name] if name in given else station[name] for name in TIME_PARTS]
     if values[3] is None and values[4] is not None and "hour" not in given:
         values[3] = 0  # HHMM, with blanks for its leading zeros
@@ -134,7 +140,7 @@ def common_fields(header: Header) -> dict[str, Any]:
 def columns_in_headers(
     form: LegacyFormat, text: FieldText, headers: Sequence[Header]
 ) -> FieldValues:
-    """Read back, as columns, those fields of the stations that their headers hold."""
+    """Read station fields back from series headers, as one column for each field that they hold."""
     stations = [form.fields_in_header(header) for header in headers]
     return {
         name: np.array(

@@ -17,7 +17,11 @@ SPACE = ord(" ")
 
 
 def tidy(text: str) -> str:
-    """Remove what joining files and copying text leave: a Ctrl-Z or BOM, and no-break spaces."""
+    """Clean a text of what joining and copying files leave in it.
+
+    A Ctrl-Z or byte-order mark at the start of a line is removed, a no-break space becomes a blank,
+    and a NUL becomes the replacement character.
+    """
     if "\x1a" in text or "\ufeff" in text:
         text = re.sub("(?m)^[\x1a\ufeff]+", "", text)
     return text.replace("\xa0", " ").replace("\0", "\ufffd")  # numpy takes a NUL for padding
@@ -40,7 +44,7 @@ def as_strings(cells: Cells) -> NDArray[np.str_]:
 
 def map_distinct(function: Callable[[str], Any], strings: NDArray[np.str_]) -> NDArray[Any]:
     """Apply a function to every string, calling it only once for each different one."""
-    repeats = Runs.of_equal(strings)  # sorting is dear, so only the first of a run is sorted
+    repeats = Runs.of_equal(strings)  # sorting is slow, so only the first of a run is sorted
     distinct, inverse = np.unique(strings[repeats.starts], return_inverse=True)
     results = np.array([function(text) for text in distinct.tolist() or [""]])
     return np.asarray(results[repeats.spread(inverse)])
@@ -59,7 +63,10 @@ def is_blank(cells: Cells) -> Mask:
 
 
 def overlay(under: Cells, rows: Indexes | slice, columns: slice, over: Cells) -> Cells:
-    """Write the characters of `over` that are not blank into `under`, or into a uint32 copy."""
+    """Write the characters of `over` that are not blank into part of `under`, and return that.
+
+    The result is a copy if `under` needed a wider type to hold the characters.
+    """
     under = under.astype(np.result_type(under, over), copy=False)
     under[rows, columns] = np.where(over == SPACE, under[rows, columns], over)
     return under
@@ -67,7 +74,7 @@ def overlay(under: Cells, rows: Indexes | slice, columns: slice, over: Cells) ->
 
 @dataclass(frozen=True)
 class TextLines:
-    """Lines, or pieces of lines, which know their place in the source for the sake of messages."""
+    """Lines, or pieces of lines, with their places in the source, which messages need."""
 
     cells: Cells
     numbers: Indexes  # of the lines in the source, from 1
@@ -77,7 +84,7 @@ class TextLines:
 
     @classmethod
     def of(cls, text: str, width: int) -> Self:
-        """Take the lines of a text that are not blank."""
+        """Make a row of `width` columns from each line of a text that is not blank."""
         stored = text.split("\n")
         lines = list(map(str.rstrip, stored))
         lengths = np.fromiter(map(len, lines), np.intp, len(lines))
@@ -116,7 +123,7 @@ def station_starts(first: Mask, second: Mask, known: Mask) -> Mask:
     """Mark the lines where stations begin, in a format with a first and a second header record.
 
     `known` marks the lines of any valid type. A station whose first header is damaged or lost
-    must not pass for more of the station before.
+    must not be taken for a part of the station before.
     """
     before_a_second = np.append(second[1:], False)
     starts = first | (before_a_second & ~known)

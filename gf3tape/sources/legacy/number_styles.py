@@ -24,17 +24,17 @@ MOST_DIGITS = 15  # what a double is sure to give back
 _MOST_PLACES = 30
 _TENS = 10 ** np.arange(MOST_DIGITS + 2, dtype=np.int64)
 _SAMPLE = 200
-_FILLER = re.compile(r"[-+]?(9*|0*|88)(\.(9*|0*))?B*")  # which says nothing but "missing"
+_FILLER = re.compile(r"[-+]?(9*|0*|88)(\.(9*|0*))?B*")  # pictures that can only mean "missing"
 ZERO, NINE, POINT, PLUS, MINUS = b"09.+-"
 
 
 class ParsedNumbers(NamedTuple):
-    """The numbers of a field, and the rows in which it has none for some fault."""
+    """The numbers of a field, and a mask of the rows for each fault that leaves no number."""
 
     numbers: Numbers  # blank where there is no value
     malformed: Mask
-    misplaced: Mask  # a number, but for its blanks
-    overflowed: Mask
+    misplaced: Mask  # a blank stands where a digit should
+    overflowed: Mask  # asterisks, which Fortran writes for a number that does not fit
 
 
 class NumberStyle(NamedTuple):
@@ -69,7 +69,7 @@ def read_field(field: NumberField, cells: Cells, known: FieldValues) -> ParsedNu
     odd = np.flatnonzero(numbers.flagged(fortran.INVALID | fortran.EXPONENT | fortran.INNER_BLANK))
     if len(odd):
         decimals = np.broadcast_to(implied, len(chars))[odd]
-        faults[:, odd] = _faults(field, chars[odd], cut(numbers, odd), decimals)
+        faults[:, odd] = _classify_faults(field, chars[odd], cut(numbers, odd), decimals)
     malformed, misplaced, overflowed = faults
     if field.width > MOST_DIGITS:
         too_long = np.abs(numbers.digits) >= _TENS[MOST_DIGITS]
@@ -82,10 +82,10 @@ def read_field(field: NumberField, cells: Cells, known: FieldValues) -> ParsedNu
     return ParsedNumbers(blanked(numbers, none), malformed, misplaced, overflowed)
 
 
-def _faults(
+def _classify_faults(
     field: NumberField, chars: Cells, numbers: Numbers, decimals: Indexes
 ) -> tuple[Mask, Mask, Mask]:
-    """Judge the cells that are no plain numbers: which are malformed, misplaced or overflowed."""
+    """Judge cells that are not plain numbers. Gives three masks, as in `ParsedNumbers`."""
     overflowed = np.all(among(chars, "* "), axis=1)
     # A sign alone is a blank field's; WMO codes have / or X for "not observed".
     is_empty = among(chars[:, 0], "+-") & is_blank(chars[:, 1:]) & (field.width > 1)
@@ -99,7 +99,7 @@ def _faults(
 
 
 def blanked(numbers: Numbers, which: Mask) -> Numbers:
-    """Make some rows blank, and drop every status but that and the sign of zero."""
+    """Give the numbers with the rows `which` blank, and no status but blank and negative zero."""
     none = which | numbers.flagged(fortran.ALL_BLANK)
     signed = numbers.flagged(fortran.NEGATIVE_ZERO) * np.uint8(fortran.NEGATIVE_ZERO)
     status = np.where(none, np.uint8(fortran.ALL_BLANK), signed)
@@ -163,7 +163,7 @@ def write_in_style(
 
 
 def _stated_decimals(precision: Floats, implied: int | Indexes) -> Indexes:
-    """Give the decimals that each precision digit states, unless the field has no room for them."""
+    """Give the decimals that each precision digit states, but no more than the implied ones."""
     return np.where((precision >= 0) & (precision < implied), precision, implied).astype(np.intp)
 
 
@@ -175,7 +175,10 @@ def _move_left(cells: Cells, columns: int | Indexes) -> None:
 
 
 def pictures_of(cells: Cells, missing: Mask) -> NDArray[np.str_]:
-    """Make the picture of each number."""
+    """Make the picture of each number: its characters with 9 for a digit and B for a blank.
+
+    Leading blanks are dropped. Exponents, and rows that are `missing`, keep their own digits.
+    """
     chars = np.where(among(cells, "ex"), cells - 32, cells).astype(np.uint8)
     hidden = (chars - np.uint8(ZERO) < 10) & _mantissa(chars) & ~missing[:, None]
     chars[hidden] = NINE
@@ -188,7 +191,10 @@ def pictures_of(cells: Cells, missing: Mask) -> NDArray[np.str_]:
 def write_in_pictures(
     values: Floats, given: NDArray[np.str_], width: int, implied: Indexes
 ) -> Cells:
-    """Write values as their pictures show. Whether they fit is for the caller to find out."""
+    """Write each value in the form of its picture, such as `99.9B`.
+
+    A value that does not fit its picture comes out wrong, so the caller must read it back.
+    """
     chars = _picture_cells(given, width)
     places = np.clip(read_numbers(chars, "F", implied).places, -_MOST_PLACES, _MOST_PLACES)
     nines = (chars == NINE) & _mantissa(chars) & ~np.isnan(values)[:, None]
@@ -201,6 +207,7 @@ def write_in_pictures(
 
 
 def _picture_cells(given: NDArray[np.str_], width: int) -> Cells:
+    """Turn pictures into right-justified characters, with a blank for each B."""
     chars = np.minimum(as_cells(np.strings.rjust(given, width), width), 255).astype(np.uint8)
     chars[chars == ord("B")] = SPACE
     return chars
@@ -216,26 +223,28 @@ def usual_style(
 ) -> tuple[NumberStyle, Mask]:
     """Find the style in which most of a column is written, and mark the rows that differ."""
 
-    def misspelt(style: NumberStyle) -> Mask:
+    def rows_not_in(style: NumberStyle) -> Mask:
         return np.asarray((write_in_style(field, values, style, known) != cells).any(axis=1))
 
-    def commonest(which: Mask) -> list[str]:
+    def commonest_pictures(which: Mask) -> list[str]:
         rows = np.flatnonzero(which)
         rows = rows[:: len(rows) // _SAMPLE + 1]
         found = Counter(pictures_of(cells[rows], missing[rows]).tolist() if len(rows) else ())
         return [picture for picture, _ in found.most_common(3)]
 
     best, missing = NumberStyle.of(field), np.isnan(values)
-    wrong = misspelt(best)
+    wrong = rows_not_in(best)
     if not wrong.any():
         return best, wrong
-    numbers = dict.fromkeys(s for p in commonest(wrong & ~missing) for s in _styles_like(p))
-    fillers = commonest(wrong & missing) if field.most is None else []
+    numbers = dict.fromkeys(
+        s for p in commonest_pictures(wrong & ~missing) for s in _styles_like(p)
+    )
+    fillers = commonest_pictures(wrong & missing) if field.most is None else []
     changes = [{"number": style} for style in numbers]
     changes += [{"missing": picture} for picture in fillers if _FILLER.fullmatch(picture)]
     for change in changes:
         style = best._replace(**change)
-        if wrong.any() and (still_wrong := misspelt(style)).sum() < wrong.sum():
+        if wrong.any() and (still_wrong := rows_not_in(style)).sum() < wrong.sum():
             best, wrong = style, still_wrong
     return best, wrong
 

@@ -53,7 +53,7 @@ def style_titles(field: LegacyField) -> tuple[str, str]:
 
 
 def flag_title(field: LegacyField) -> str:
-    """Name the remark that holds the one flag of a field that has no parameter."""
+    """Name the remark that holds a field's flag, if that never varies and the field is left out."""
     return f"FLAG OF {code_in_notes(field)}"
 
 
@@ -103,9 +103,11 @@ class ParsedFields:
                 self.values[field.name] = as_strings(text.cells[field.name])
 
     def _has_flag(self, field: LegacyField, flags: str) -> Mask:
+        """Mark the rows in which a field's flag is one of the characters `flags`."""
         return among(self._text.cells[field.flag_name][:, 0], flags)
 
     def _read_number(self, field: NumberField, faults: InputFaults) -> None:
+        """Parse a number field into `values`, and report what is wrong or doubtful in it."""
         text, name = self._text, field.name
         parsed = number_styles.read_field(field, text.cells[name], self._context)
         limit = f" of up to {MOST_DIGITS} digits" if field.width > MOST_DIGITS else ""
@@ -130,7 +132,7 @@ class ParsedFields:
         scaled = self.values[field.name] * 10.0 ** np.clip(stated, 0, 9)
         contradicts = np.abs(scaled - np.rint(scaled)) > 1e-6
         if contradicts.any():
-            read_as = np.strings.add("which is ", _in_words(self.values[field.name]))
+            read_as = np.strings.add("which is ", _as_message_text(self.values[field.name]))
             digit = as_strings(self._text.cells[field.precision])
             why = np.strings.add(read_as, np.strings.add(", but its precision digit is ", digit))
             self._text.report(faults, "source-precision", field.name, contradicts, why)
@@ -147,7 +149,7 @@ class ParsedFields:
             missing = (f for f, (standard, _) in self._flags.meanings.items() if standard == "M")
             nines &= ~self._has_flag(field, "".join(missing) or "\0")
         if nines.any():
-            why = np.strings.add("all nines, and is read as ", _in_words(values))
+            why = np.strings.add("all nines, and is read as ", _as_message_text(values))
             self._text.report(faults, "source-nines", field.name, nines, why)
 
     def assumed(self) -> Iterator[str]:
@@ -175,7 +177,11 @@ class ParsedFields:
         )
         made = []
         for field in kept:
-            made.append(FieldParameter(field, Values(self._parameter(field), self._data(field))))
+            made.append(
+                FieldParameter(
+                    field, Values(self._parameter_for(field), self._stored_values(field))
+                )
+            )
             if field.flag:
                 made.append(_attribute(field, self._flags.code, "flag", self._gf3_flags(field)))
             if field.flag and keeps_source_flags:
@@ -184,7 +190,11 @@ class ParsedFields:
         return made + pictures
 
     def _odd_pictures(self, field: NumberField, remarks: FileRemarks) -> NDArray[np.str_] | None:
-        """Note a field's usual style, and draw the numbers that depart from it, if any do."""
+        """Give a picture for each number that is not in its field's usual style, and "" for others.
+
+        The result is None if all are in that style. The style itself is added to `remarks`, unless
+        it is the one that the field declares.
+        """
         values, cells = self.values[field.name], self._text.cells[field.name]
         style, odd = number_styles.usual_style(field, values, cells, self._context)
         parts = zip(style_titles(field), style, NumberStyle.of(field), strict=True)
@@ -196,7 +206,11 @@ class ParsedFields:
         return pictures
 
     def _is_needed(self, field: LegacyField, in_headers: FieldValues, remarks: FileRemarks) -> bool:
-        """Say whether a field needs a parameter. If a remark will do in its place, add that."""
+        """Say whether a field needs a parameter on the tape.
+
+        It needs none if it is blank or usual throughout, or if the headers hold it, unless its
+        flags tell something. What unpacking must then know is added to `remarks`.
+        """
         values = self.values[field.name]
         says_nothing = values == field.usual if isinstance(field, TextField) else np.isnan(values)
         if field.name in in_headers and _same_in_headers(values, in_headers[field.name]):
@@ -212,7 +226,7 @@ class ParsedFields:
             remarks[flag_title(field)] = throughout
         return throughout is None
 
-    def _parameter(self, field: LegacyField) -> Parameter:
+    def _parameter_for(self, field: LegacyField) -> Parameter:
         code, discriminator = field.key
         unit = field.unit and (describe(code).units or field.unit)
         owner = self._text.fields[field.describes].key if field.describes else ("", None)
@@ -225,18 +239,20 @@ class ParsedFields:
             attribute_discriminator=owner[1],
         )
 
-    def _data(self, field: LegacyField) -> NDArray[Any] | Numbers:
+    def _stored_values(self, field: LegacyField) -> NDArray[Any] | Numbers:
+        """Give a field's values for the tape: exact digits with none left out, or escaped text."""
         if isinstance(field, NumberField):
             return field.complete(self._digits[field.name], self._context)
         return map_distinct(escape, self.values[field.name])
 
     def _gf3_flags(self, field: LegacyField) -> NDArray[np.str_]:
+        """Translate a field's flags into GF3's. A blank flag on a missing value stays blank."""
         table = np.zeros(128, "U1")
         for flag, (standard, _) in self._flags.meanings.items():
             table[ord(flag)] = standard
         points = self._text.cells[field.flag_name][:, 0]
         flags = table[points]
-        flags[(points == SPACE) & is_missing(self.values[field.name])] = ""  # nothing to accept
+        flags[(points == SPACE) & is_missing(self.values[field.name])] = ""
         return flags
 
 
@@ -262,6 +278,6 @@ def _same_in_headers(values: NDArray[Any], in_headers: NDArray[Any]) -> bool:
     return bool(((np.strings.upper(values) == in_headers) & (values != "")).all())
 
 
-def _in_words(values: NDArray[Any]) -> NDArray[np.str_]:
+def _as_message_text(values: NDArray[Any]) -> NDArray[np.str_]:
     """Write numbers for messages."""
     return np.strings.mod("%.10g", values)

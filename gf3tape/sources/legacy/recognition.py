@@ -81,10 +81,10 @@ def recognise(
         text = head.sample(block_ends if by_block else _NO_BLOCKS)
         for length in lengths:
             lines = _as_lines(text, length, head.unbroken)
-            if found := _matching(lines, format):
+            if found := _matching_format(lines, format):
                 candidates.append((_Framing(by_block, length), found, lines))
     if len(candidates) > 1 or any(framing.length for framing, _, _ in candidates):
-        candidates = _soundest(candidates)
+        candidates = _best_first(candidates)
     if not candidates and format is None:
         return None
     framing, found = candidates[0][:2] if candidates else (_Framing(), format or "")
@@ -95,14 +95,14 @@ def recognise(
 
 
 def refuse_relatives(content: Bytes) -> None:
-    """Raise UsageError if a file is in a close relative of a format, which cannot be read."""
+    """Raise UsageError if a file is in a format that is like one of ours, but cannot be read."""
     if head := _head_lines(_Decoder(content[:_HEAD_BYTES], None).sample(_NO_BLOCKS)):
         for form in FORMATS.values():
             form.refuse_relatives(head)
 
 
 class _Decoder:
-    """Bytes in a code that is found from them, and the text that they spell."""
+    """Finds the character code of some bytes, unless it is given, and decodes them."""
 
     def __init__(self, content: Bytes, encoding: str | None) -> None:
         head = content[:_HEAD_BYTES]
@@ -124,21 +124,27 @@ class _Decoder:
 
     @cached_property
     def unbroken(self) -> bool:
-        """Whether the text has no line ends, but for any at its very end."""
+        """Whether the text has no line ends, other than at its very end."""
         return "\n" not in self.sample(_NO_BLOCKS).rstrip("\n\0\x1a ")
 
     def sample(self, block_ends: Indexes) -> str:
-        """Decode without complaint, as the start of a file of any kind must be."""
-        text = self._by_block(block_ends).decode(self._codec, "replace")
+        """Decode the bytes, with a replacement character for any that are invalid.
+
+        This is for a look at a file that may be of any kind. A line ends at each of `block_ends`.
+        """
+        text = self._with_block_ends(block_ends).decode(self._codec, "replace")
         return text.replace("\r\n", "\n").replace("\r", "\n")
 
     def text(self, block_ends: Indexes, name: str) -> str:
-        """Decode, or raise UsageError at the line that is not in the encoding."""
-        content = np.frombuffer(self._by_block(block_ends), np.uint8)
+        """Decode the bytes, or raise UsageError for the line that is not in the encoding.
+
+        A line ends at each of `block_ends`. `name` is the file's name, for the message.
+        """
+        content = np.frombuffer(self._with_block_ends(block_ends), np.uint8)
         return b"".join(utf8_pieces(content, self._codec, name)).decode()
 
-    def _by_block(self, block_ends: Indexes) -> bytes:
-        """End a line at the end of each block. What follows a block's last line is padding."""
+    def _with_block_ends(self, block_ends: Indexes) -> bytes:
+        """Give the bytes with a line end after each block, and no padding after its last line."""
         ends = block_ends[block_ends < len(self._content)].tolist()
         if not ends:
             return self._content
@@ -174,12 +180,13 @@ def _as_lines(text: str, length: int, unbroken: bool) -> str:
 
 
 def _head_lines(text: str) -> list[str]:
+    """Give the first lines of a text that are not blank, from which its format is recognised."""
     lines = filter(None, map(str.rstrip, tidy(text[:_HEAD_BYTES]).split("\n")))
     return [line[:_HEAD_COLUMNS] for line in islice(lines, _HEAD_LINES)]
 
 
-def _matching(text: str, only: str | None) -> str | None:
-    """Name the first format that a text matches, among them all or `only` one."""
+def _matching_format(text: str, only: str | None) -> str | None:
+    """Name the first format that a text matches, if any. With `only`, try only that one."""
     head = _head_lines(text)
     names = (name for name in FORMATS if head and only in (None, name))
     return next((name for name in names if FORMATS[name].matches(head)), None)
@@ -188,8 +195,11 @@ def _matching(text: str, only: str | None) -> str | None:
 _Candidate = tuple[_Framing, str, str]  # with the name of a format, and the lines that it gives
 
 
-def _soundest(candidates: Sequence[_Candidate]) -> list[_Candidate]:
-    """Order framings by how much they read. A cut that gives only errors matched by chance."""
+def _best_first(candidates: Sequence[_Candidate]) -> list[_Candidate]:
+    """Sort the ways of finding a file's lines by how well the lines read, the best first.
+
+    A cut into fixed lengths that gives errors and no level matched by chance, and is dropped.
+    """
     scored = [(_score(lines, name), framing, name, lines) for framing, name, lines in candidates]
     scored.sort(key=lambda entry: entry[0], reverse=True)
     return [
@@ -209,6 +219,7 @@ class _Score(NamedTuple):
 
 
 def _score(text: str, name: str) -> _Score:
+    """Split a text in the format `name`, and count its levels and errors."""
     form, sound, levels, errors = new_format(name), 0, 0, 0
     try:
         for part, _ in form.separate(tidy(text), ""):

@@ -50,7 +50,7 @@ class FixedRecords(NamedTuple):
 
 
 class _FlagCounts(NamedTuple):
-    """How a file's writer filled in flags, as far as each line goes."""
+    """Counts that show whether the program which wrote a file always filled in its flags."""
 
     values: int = 0
     unflagged_values: int = 0
@@ -58,32 +58,40 @@ class _FlagCounts(NamedTuple):
 
 
 def are_rare(odd: Mask, usual: Mask) -> bool:
-    """Say whether so few lines depart from the others that it is no habit of the file's writer."""
+    """Say whether the lines marked `odd` are few, compared with the lines marked `usual`.
+
+    Few is one, or up to a quarter as many. So few suggest damage, and more suggest that the file
+    was written that way. With no usual lines, the answer is no.
+    """
     return bool(usual.any()) and int(odd.sum()) <= max(int(usual.sum()) // 4, 1)
 
 
 def report_short_lines(
     layouts: Sequence[FixedRecords], faults: InputFaults, inner: Sequence[FixedRecords] = ()
 ) -> None:
-    """Report the records that lost characters. `inner` pieces of records serve as evidence."""
+    """Report the records of `layouts` that seem to have lost characters.
+
+    `inner` are pieces from the middle of records. They are not judged, but they show whether the
+    file's flags are usually filled in.
+    """
     flags = _FlagCounts(*np.sum([_count_flags(records) for records in (*layouts, *inner)], axis=0))
-    flags_values = 2 * flags.unflagged_values < flags.values
+    values_have_flags = 2 * flags.unflagged_values < flags.values
     fills_every_flag = flags.values > 0 and flags.blank_flags == 0
     flagged = [r for r in (*layouts, *inner) if any(field.flag for field in r.fields)]
     all_lacking = np.concatenate([np.zeros(0, bool), *(r.lack_flags for r in flagged)])
     rare_in_file = are_rare(all_lacking, ~all_lacking)
     only_one_lacks = all_lacking.sum() == 1 < len(all_lacking)
-    for records, padded in zip(layouts, _among_padded(layouts), strict=True):
+    for records, padded in zip(layouts, _has_padded_neighbours(layouts), strict=True):
         lines, early, lacking = records.lines, records.end_early, records.lack_columns
         if not early.any():
             continue
         # A line that lost a character may have been padded to its width again.
         one_short = lines.lengths == records.last_column - 1
         lack_flags = records.lack_flags & fills_every_flag
-        odd_of_kind = lack_flags & are_rare(lack_flags, ~lack_flags)
-        must_fill = records.must_fill | (odd_of_kind & (rare_in_file | one_short))
+        rare_in_layout = lack_flags & are_rare(lack_flags, ~lack_flags)
+        must_fill = records.must_fill | (rare_in_layout & (rare_in_file | one_short))
         trimmed = lines.widths < _usual_width(records)
-        bad_ending = _bad_endings(records, flags_values)
+        bad_ending = _bad_endings(records, values_have_flags)
         reasons = (
             (lacking & padded, "the lines around it have their full length"),
             (trimmed & (bad_ending != ""), bad_ending),
@@ -95,11 +103,12 @@ def report_short_lines(
         short = early & (why != "")
         faults.add("source-record", lines, short, records.owners, None, message, ends, due, why)
         message = "The record ends at column {} of {}, but others like it have every flag."
-        doubtful = (lack_flags if only_one_lacks else odd_of_kind) & lacking & ~short
+        doubtful = (lack_flags if only_one_lacks else rare_in_layout) & lacking & ~short
         faults.add("source-line-short", lines, doubtful, None, None, message, ends, due)
 
 
 def _count_flags(records: FixedRecords) -> _FlagCounts:
+    """Count the values that should have a flag, those that lack it, and all blank flags."""
     values = unflagged = blank = 0
     for field in records.fields:
         if field.flag:
@@ -112,10 +121,11 @@ def _count_flags(records: FixedRecords) -> _FlagCounts:
     return _FlagCounts(values, unflagged, blank)
 
 
-def _among_padded(layouts: Sequence[FixedRecords]) -> list[Mask]:
-    """Mark the short records that stand among lines which kept their trailing blanks.
+def _has_padded_neighbours(layouts: Sequence[FixedRecords]) -> list[Mask]:
+    """Mark, for each layout, the records whose neighbours have kept their trailing blanks.
 
-    The other lines of the station decide, for joined files may differ. On a tie the file does.
+    The other lines of the same station decide, since joined files may differ. On a tie, the other
+    lines of the whole file do.
     """
     owners = np.concatenate([records.owners for records in layouts]) + 1  # -1 is "no station"
     lacking = np.concatenate([records.lack_columns for records in layouts])
@@ -133,8 +143,11 @@ def _usual_width(records: FixedRecords) -> int:
     return max(records.widths[0], int(np.sort(widths)[len(widths) // 2]))
 
 
-def _bad_endings(records: FixedRecords, flags_values: bool) -> NDArray[np.str_]:
-    """Say for each record why a whole one would not end where it does, or else give ""."""
+def _bad_endings(records: FixedRecords, values_have_flags: bool) -> NDArray[np.str_]:
+    """Give for each record a reason why a whole record would not end where it does, or "".
+
+    `values_have_flags` says that most values in the file have a flag, so that a missing one counts.
+    """
     by_column = [""] * (records.last_column + 1)
     for field in records.fields:
         if not field.first or field.when or field.last > records.last_column:
@@ -144,9 +157,10 @@ def _bad_endings(records: FixedRecords, flags_values: bool) -> NDArray[np.str_]:
         elif isinstance(field, NumberField) or field.width <= _LONGEST_CODE:
             inside = f"that is inside the {field.name}"
             by_column[field.first : field.last] = [inside] * (field.width - 1)
-        if field.flag and flags_values:
+        if field.flag and values_have_flags:
             by_column[field.last] = f"the {field.name} has no flag"
     lines = records.lines
     ends = np.clip(lines.lengths, 0, records.last_column)
     last_characters = lines.cells[np.arange(len(lines)), ends - 1]
-    return np.where(among(last_characters, "+-"), "", np.array(by_column)[ends])  # a blank's sign
+    ends_in_sign = among(last_characters, "+-")  # a blank field may still have its sign
+    return np.where(ends_in_sign, "", np.array(by_column)[ends])

@@ -69,7 +69,10 @@ def _whole_files(tape: Tape) -> list[list[DataFile]]:
 
 
 def _one_format(files: Sequence[DataFile], remarks: Sequence[FileRemarks]) -> LegacyFormat:
-    """Find the format of some data files, which must make one source file between them."""
+    """Find the format that some data files were packed from.
+
+    Raises UsageError unless they can be unpacked together, as one source file.
+    """
     forms = [FORMATS.get(of_file.get(FORMAT_TITLE, "").lower()) for of_file in remarks]
     if not any(forms):
         raise UsageError(
@@ -94,7 +97,7 @@ def _one_format(files: Sequence[DataFile], remarks: Sequence[FileRemarks]) -> Le
 def _station_file(
     tape: Tape, files: Sequence[DataFile], form: LegacyFormat, remarks: FileRemarks
 ) -> StationFile:
-    """Write out the fields of one source file, from the parts of its data file."""
+    """Rebuild the characters of one source file's fields, from the parts of its data file."""
     pieces = [series for file in files for series in file.series]
     by_station = Runs.opened_by(np.array([REST_OF_SERIES not in s.notes for s in pieces], bool))
     series = [pieces[start] for start in by_station.starts]
@@ -111,17 +114,17 @@ def _station_file(
     headers = [station.header or Header() for station in series]
     in_headers = columns_in_headers(form, stations, headers)
     columns = _PackedColumns(constants, station_of[constants.rows_by_series > 0], len(stations))
-    station_values = _fill(stations, form.flags, columns, remarks, in_headers, {})
+    station_values = _fill_fields(stations, form.flags, columns, remarks, in_headers, {})
     columns = _PackedColumns(cycles, np.arange(len(levels)), len(levels))
     if len(levels):
         columns.require([field for field in levels.fields.values() if field.always])
-    _fill(levels, form.flags, columns, remarks, {}, station_values)
+    _fill_fields(levels, form.flags, columns, remarks, {}, station_values)
     comments = {index: read_remarks(station.notes) for index, station in enumerate(series)}
     return StationFile(stations, levels, stations.owners, comments, remarks)
 
 
 class _PackedColumns:
-    """A table's columns by the fields that they hold, for their names depend on the whole tape.
+    """Finds a table's columns by their fields, since column names depend on the whole tape.
 
     The table's rows are `rows` of `size` stations or levels, and the rest are missing.
     """
@@ -169,7 +172,7 @@ class _PackedColumns:
         return spread
 
 
-def _fill(
+def _fill_fields(
     text: FieldText,
     flags: SourceFlags,
     columns: _PackedColumns,
@@ -224,6 +227,7 @@ def _source_flags(
 
 
 def _text_cells(field: LegacyField, texts: NDArray[np.str_]) -> Cells:
+    """Write texts in a field's width. Raises TapeError if one is too long."""
     if (np.strings.str_len(texts) > field.width).any():
         raise _too_wide(field, max(texts.tolist(), key=len))
     return as_cells(texts, field.width)
@@ -238,7 +242,7 @@ def _number_cells(
 ) -> Cells:
     """Write numbers as the source did, or in any style that gives the right value.
 
-    Each is read back, for a tape may have been edited since its pictures were made.
+    Each is read back, because a tape may have been edited since its pictures were made.
     """
     cells = number_styles.write_in_style(field, numbers, style, context)
     if pictures is not None and (odd := pictures != "").any():

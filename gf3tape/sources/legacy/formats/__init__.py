@@ -15,7 +15,10 @@ FORMATS: Mapping[str, LegacyFormat] = {
 
 
 def new_format(name: str) -> LegacyFormat:
-    """Make a format afresh, for it may remember the files of one tape while it reads them."""
+    """Make a new instance of a format, for the files of one tape.
+
+    An instance may keep state, such as the codes that it has given to headings.
+    """
     if name not in FORMATS:
         raise UsageError(f"There is no format {name!r}; try {', '.join(FORMATS)}.")
     return type(FORMATS[name])()

@@ -43,10 +43,14 @@ DIRECTION, CODE = {"most": 360}, {"about": "code FM 13-VII SHIP"}
 UNNAMED = {"about": "of an element or ion that the format does not name"}
 
 
-def _side_by_side(
+def _adjacent_fields(
     first: int, *rows: tuple[Any, ...], flagged: bool = False
 ) -> Iterator[LegacyField]:
-    """Declare fields in a row, each by a name, a descriptor, a code, a unit and any options."""
+    """Declare number fields that follow each other from column `first`.
+
+    Each row has a name, a Fortran descriptor, a code, a unit and perhaps a dict of options. If
+    `flagged`, a column for a quality flag follows each field.
+    """
     for name, descriptor, code, unit, *options in rows:
         width, _, decimals = descriptor[1:].partition(".")
         last = first + int(width) - 1
@@ -56,7 +60,7 @@ def _side_by_side(
 
 
 KEY_FIELDS = (
-    *_side_by_side(
+    *_adjacent_fields(
         1,
         ("archive number", "I9", "ARCH2XXN", ""),
         ("station number", "I5", "STNO2XXN", "", {"about": "in the cruise"}),
@@ -81,7 +85,7 @@ KEY_FIELDS = (
 
 _TENTHS = {"style": "999", "assumed": "the end position's last digit is tenths of a minute."}
 DESCRIPTION = (
-    *_side_by_side(
+    *_adjacent_fields(
         KEY + 1,
         ("number on section", "I3", "SECT2XXN", ""),
         ("water body", "I5", "WBOD2XXN", "", {"missing": "99999", "about": "of an inland sea"}),
@@ -98,7 +102,7 @@ DESCRIPTION = (
         ("parameter code", "I2", "PARS2XXN", "", {"about": "table 2"}),
         ("sea-floor depth", "I5", "SBOT2XXN", "m"),
     ),
-    *_side_by_side(
+    *_adjacent_fields(
         77,
         ("station transparency", "I3", "SECC6XXD", "", {"about": "in units that are not stated"}),
         ("station water colour", "I4", "WCLR6XXD", "", {"about": "Forel-Ule, in four digits"}),
@@ -108,7 +112,7 @@ DESCRIPTION = (
 )
 
 WEATHER = (
-    *_side_by_side(
+    *_adjacent_fields(
         KEY + 1,
         ("wind direction", "I3", "WDIR7XXA", "degrees", DIRECTION),
         ("wind speed", "I2", "WSPD7XXA", "m/s"),
@@ -150,12 +154,12 @@ WEATHER = (
     TextField("second padding", 149, 150, "FILL2XXN_2"),
 )
 
-COUNT = tuple(_side_by_side(KEY + 1, ("number of groups", "I2", "NALL2XXN", "")))
+COUNT = tuple(_adjacent_fields(KEY + 1, ("number of groups", "I2", "NALL2XXN", "")))
 TYPES = {"1": DESCRIPTION, "2": WEATHER, "3": COUNT}
 
 DEPTH_GROUP = (
-    *_side_by_side(1, ("depth", "I5", "DEPH7XXN", "m", {"always": True})),
-    *_side_by_side(
+    *_adjacent_fields(1, ("depth", "I5", "DEPH7XXN", "m", {"always": True})),
+    *_adjacent_fields(
         6,
         ("temperature", "F5.2", "TEMP7XXD", "degC"),
         ("conductivity", "F4.3", "CNDC7XXD", "S/m"),
@@ -233,8 +237,11 @@ ASSUMED_FRAMING = "records stand one to a line, or back to back."
 _KEY = re.compile(r"[\d ]{23}\d(?:1[6-9]|20)\d\d[ 01]\d[ 0-3]\d[\d ]{4}[123]")
 
 
-def _frame(text: str) -> Iterator[tuple[str, int, int]]:
-    """Find each record, with its line and the columns before it. A line may hold many."""
+def _find_records(text: str) -> Iterator[tuple[str, int, int]]:
+    """Give each record's text, its line number, and how many columns stand before it in the line.
+
+    A line may hold many records, back to back.
+    """
     for number, stored in enumerate(text.split("\n"), 1):
         line, start = stored.rstrip(), 0
         while start < len(line):
@@ -250,10 +257,11 @@ def _frame(text: str) -> Iterator[tuple[str, int, int]]:
             start = stop
 
 
-def _stations(records: Iterable[str]) -> tuple[Indexes, list[str]]:
-    """Find the station of each record, and the record types of each station.
+def _group_into_stations(records: Iterable[str]) -> tuple[Indexes, list[str]]:
+    """Find the station of each record, and each station's record types in order, such as "123".
 
-    A record goes by its key, wherever it stands. A type that comes again opens another station.
+    Records with the same key make one station, wherever they stand. If a type occurs again under
+    the same key, it starts another station.
     """
     owners, orders, latest = [], list[str](), dict[str, int]()
     for record in records:
@@ -269,10 +277,11 @@ def _stations(records: Iterable[str]) -> tuple[Indexes, list[str]]:
 def _records_by_station(text: str) -> tuple[list[str], TextLines, Indexes, list[str]]:
     """Find a file's records, and bring those of each station together.
 
-    Gives them whole and as lines of a fixed width, then what `_stations` gives.
+    Returns their whole texts, the same as lines of a fixed width, the station of each record, and
+    the record types of each station.
     """
-    framed = list(_frame(text))
-    owners, orders = _stations(record for record, _, _ in framed)
+    framed = list(_find_records(text))
+    owners, orders = _group_into_stations(record for record, _, _ in framed)
     framed = [framed[row] for row in np.argsort(owners, kind="stable").tolist()]
     texts = [record.rstrip() for record, _, _ in framed]
     places = [(line, offset, len(record.rstrip()), len(record)) for record, line, offset in framed]
@@ -344,12 +353,13 @@ class DeepWater(LegacyFormat):
             template = kind.rjust(KEY).ljust(fields[-1].last)
             records = stations.paste((*KEY_FIELDS, *fields), template, rows)
             kinds.append((records, (rows, places[rows])))
-        thirds = iter(kinds[-1][1][0])
+        _, (stations_with_depths, _) = kinds[-1]
+        next_with_depths = iter(stations_with_depths)
         for record in interleave(*kinds):
             if (kind := record[KEY - 1]) in LENGTHS:
                 yield record.ljust(LENGTHS[kind][0])
             else:
-                body = bodies[next(thirds)].astype("<u4").tobytes().decode("utf-32-le")
+                body = bodies[next(next_with_depths)].astype("<u4").tobytes().decode("utf-32-le")
                 yield record.ljust(COUNTED) + body
 
     def header(self, station: StationValues) -> Header:
@@ -365,7 +375,7 @@ class DeepWater(LegacyFormat):
             identifier="" if number is None else f"{number:.0f}",
             platform=Platform(cruise="" if archive is None else f"{archive:.0f}"),
             start=start,
-            end=_end(station, start),
+            end=_end_time(station, start),
             **headers.place({**station, **hemispheres}),
         )
 
@@ -409,23 +419,23 @@ def _check_lengths(
 
 
 def _check_counts(file: StationFile, faults: InputFaults) -> None:
-    """Hold the stated numbers of depths to the groups that are there, and padding to blanks."""
+    """Report numbers of depths that disagree with the depths present, and text in padding."""
     stations, sizes = file.stations, file.level_runs.sizes
     for name in ("number of depths", "number of groups"):
         stated = np.strings.lstrip(as_strings(stations.cells[name]), " 0")
-        wrong = (stated != np.strings.lstrip(sizes.astype(str), "0")) & ~is_blank(
-            stations.cells[name]
-        )
+        present = np.strings.lstrip(sizes.astype(str), "0")
+        wrong = (stated != present) & ~is_blank(stations.cells[name])
         why = np.strings.add("but type 3 holds ", sizes.astype(str))
         stations.report(faults, "source-count", name, wrong, why)
     for name in ("first padding", "second padding"):
         stations.expect_blank(faults, name)
 
 
-def _end(station: StationValues, start: Moment | None) -> Moment | None:
-    """Work out when a station ended, from a day in the month of its start or else the next.
+def _end_time(station: StationValues, start: Moment | None) -> Moment | None:
+    """Work out when a station ended. Its end day is in the month of its start, or the next.
 
-    One that cannot be is no fault, for archives fill unknown fields with zeros and nines.
+    An impossible end gives None and no finding, since archives fill unknown fields with zeros and
+    nines.
     """
     if start is None or station["end day"] is None or len(start.parts) < 3:
         return None

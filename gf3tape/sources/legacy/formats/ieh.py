@@ -123,10 +123,13 @@ SECOND_MASTER = (
 )
 
 
-def _precise(
+def _value_and_precision(
     make: partial[NumberField], name: str, first: int, last: int, code: str, number: int
 ) -> tuple[LegacyField, LegacyField]:
-    """Declare a value, then the digit that gives its decimals, then its flag."""
+    """Declare a value, and the digit after it that gives its decimals. The flag follows both.
+
+    `make` declares the value's field, and `number` is the discriminator of the digit's code.
+    """
     digit = f"{name} precision"
     return (
         make(name, first, last, code, precision=digit, flag=last + 2),
@@ -136,15 +139,15 @@ def _precise(
     )
 
 
-def _wild(number: int) -> LegacyField:
+def _wild_field(number: int) -> LegacyField:
     """Declare a wild column: one whose quantity, unit and decimals each station states."""
 
-    def in_format(text: str) -> int:
+    def decimals_in_format(text: str) -> int:
         found = re.search(r"F *\d+\.(\d)", text.upper())
         return int(found[1]) if found else 0
 
     def decimals(known: FieldValues) -> Floats:
-        return map_distinct(in_format, known[f"wild format {number}"])
+        return map_distinct(decimals_in_format, known[f"wild format {number}"])
 
     first = 96 + 8 * number
     return NumberField(
@@ -164,8 +167,10 @@ def _wild(number: int) -> LegacyField:
 DETAIL = (
     NumberField("depth", 1, 5, "DEPH7XXN", "m", always=True),
     TextField("footnote mark", 6, 6, "FOOT2XXN"),
-    *_precise(partial(NumberField, unit="degC", decimals=3), "temperature", 7, 11, "TEMP7XXD", 1),
-    *_precise(partial(NumberField, decimals=3), "salinity", 14, 18, "USAL7XXD", 2),
+    *_value_and_precision(
+        partial(NumberField, unit="degC", decimals=3), "temperature", 7, 11, "TEMP7XXD", 1
+    ),
+    *_value_and_precision(partial(NumberField, decimals=3), "salinity", 14, 18, "USAL7XXD", 2),
     NumberField("pressure", 21, 26, "PRES7XXD", "dbar", decimals=1, flag=27),
     NumberField("oxygen", 28, 31, "DOXY7XXD", "ml/l", decimals=2, scale=ML_PER_L, flag=32),
     NumberField("phosphate", 33, 36, "PHOS7XXD", UGAT, decimals=2, flag=37),
@@ -177,15 +182,15 @@ DETAIL = (
     TextField("cast number", 62, 63, "CSTN2XXN"),
     TextField("bottle", 64, 65, "BOTL2XXN", usual="Z*", about="its number, or Z* for none"),
     NumberField("phaeopigment", 66, 69, "PHAE2XXD", "mg/m3", decimals=2, flag=70),
-    *_precise(uptake, "first C14", 71, 75, "CASA2XXD", 3),
-    *_precise(uptake, "second C14", 78, 82, "CASB2XXD", 4),
-    *_precise(uptake, "dark C14", 85, 87, "CASD2XXD", 5),
-    *_precise(uptake, "mean C14", 90, 94, "CASM2XXD", 6),
+    *_value_and_precision(uptake, "first C14", 71, 75, "CASA2XXD", 3),
+    *_value_and_precision(uptake, "second C14", 78, 82, "CASB2XXD", 4),
+    *_value_and_precision(uptake, "dark C14", 85, 87, "CASD2XXD", 5),
+    *_value_and_precision(uptake, "mean C14", 90, 94, "CASM2XXD", 6),
     clock("incubation time", 97, 100, "INCT2XXN", about="elapsed"),
     NumberField(
         "light", 101, 103, "LGHT2XXD", "%", decimals=1, about="in the incubation", may_be_nines=True
     ),
-    *map(_wild, WILD),
+    *map(_wild_field, WILD),
     NumberField(
         "record type",
         128,
@@ -206,8 +211,12 @@ _ALIGNED = re.compile(r"^.{63}Z\n?\*.{62}[1289]$", re.MULTILINE)  # a master or 
 _TEXT_ENDS = {"1": (84, 103, 111, 119), "2": (63, 111, 119), "8": (63,), "9": (63,)}
 
 
-def _in_characters(line: str) -> str:
-    """Bring a record to 128 characters, if its writer counted bytes or wrote accents apart."""
+def _to_128_characters(line: str) -> str:
+    """Mend the length of a record that has accents or other characters beyond ASCII.
+
+    Its writer may have counted UTF-8 bytes as columns, or stored an accent apart from its letter.
+    Any other line keeps its length.
+    """
     if line.isascii() or len(line := line.rstrip()) == WIDTH:
         return line
     if len(composed := normalize("NFC", line)) == WIDTH:
@@ -250,7 +259,10 @@ class _Folded(TextLines):
 
 
 def _unfold(halves: TextLines) -> TextLines:
-    """Pair the halves. Counting starts again at each station, so a lost half spoils only one."""
+    """Join lines of 64 columns in pairs, as records of 128.
+
+    Pairing starts again at each station, so a lost line spoils only one station.
+    """
     index = np.arange(len(halves))
     starts = among(halves.column(6), "NSns") & among(halves.column(13), "EWew")
     starts[starts] = [bool(_MASTER.match(line)) for line in as_strings(halves.cells[starts])]
@@ -295,7 +307,7 @@ class Ieh(LegacyFormat):
         )
 
     def split(self, text: str, faults: InputFaults) -> StationFile:
-        lines = _records(text)
+        lines = _find_records(text)
         kinds = np.where(lines.lengths == WIDTH, lines.column(WIDTH), 0)
         first, second, known = among(kinds, "1"), among(kinds, "2"), among(kinds, "123456789")
         starts = station_starts(first, second, known)
@@ -306,7 +318,9 @@ class Ieh(LegacyFormat):
         stations.cut(FIRST_MASTER, lines.take(first), owners[first])
         stations.cut(SECOND_MASTER, lines.take(second), owners[second])
         levels.cut(DETAIL, lines.take(detail))
-        comments = _comments(lines, among(kinds, "89"), detail, starts) if starts.any() else {}
+        comments = (
+            _comments_by_station(lines, among(kinds, "89"), detail, starts) if starts.any() else {}
+        )
         return StationFile(stations, levels, lines.numbers[starts], comments)
 
     def join(self, file: StationFile) -> Iterable[str]:
@@ -314,7 +328,7 @@ class Ieh(LegacyFormat):
         found = [
             (owner, *record)
             for owner, remarks in file.comments.items()
-            for record in filter(None, map(_comment, remarks))
+            for record in filter(None, map(_remark_as_record, remarks))
         ]
         owners, afters, texts = zip(*found, strict=True) if found else ((), (), ())
         return interleave(
@@ -360,19 +374,23 @@ class Ieh(LegacyFormat):
             name = f"wild column {n}"
             used = np.unique(owners[~np.isnan(levels[name])])
             if len(used):
-                # A station with nothing in the column goes by the label before, and so needs
-                # no definition of its own.
+                # A station with nothing in the column takes the label of the station before,
+                # and so needs no definition of its own.
                 numbers = np.arange(len(stations["year"]))
-                model = used[np.maximum(np.searchsorted(used, numbers, "right") - 1, 0)]
-                both = stations[f"wild name {n}"][model] + "\n" + stations[f"wild unit {n}"][model]
+                labelled_by = used[np.maximum(np.searchsorted(used, numbers, "right") - 1, 0)]
+                both = (
+                    stations[f"wild name {n}"][labelled_by]
+                    + "\n"
+                    + stations[f"wild unit {n}"][labelled_by]
+                )
                 labels[name] = map_distinct(partial(_wild_label, name), both)
         return labels
 
 
-def _records(text: str) -> TextLines:
+def _find_records(text: str) -> TextLines:
     """Find the records of a file, whether each has a line or is folded onto two."""
     if not text.isascii():
-        text = "\n".join(map(_in_characters, text.split("\n")))
+        text = "\n".join(map(_to_128_characters, text.split("\n")))
     lines = TextLines.of(text, WIDTH)
     is_folded = 2 * np.count_nonzero(lines.lengths <= HALF) > len(lines)
     return _unfold(lines) if is_folded else lines
@@ -397,27 +415,30 @@ def _check_records(lines: TextLines, kinds: Cells, starts: Mask, faults: InputFa
         lines.check_first_halves(owners, faults)
 
 
-def _comments(
+def _comments_by_station(
     lines: TextLines, chosen: Mask, detail: Mask, starts: Mask
 ) -> dict[int, list[Remark]]:
-    """Make remarks of the text and footnote records, by station. The first takes any before it."""
+    """Make remarks of the text and footnote records that `chosen` marks, by station.
+
+    Those before the first station go to that station.
+    """
     owners, levels_so_far = np.cumsum(starts) - 1, np.cumsum(detail)
     levels_before = np.where(owners < 0, -1, levels_so_far - levels_so_far[starts][owners])
     texts = as_strings(lines.cells[chosen]).tolist()
     comments: dict[int, list[Remark]] = {}
     for line, owner, level in zip(texts, owners[chosen], levels_before[chosen], strict=True):
-        comments.setdefault(max(int(owner), 0), []).append(_remark(line, level))
+        comments.setdefault(max(int(owner), 0), []).append(_record_as_remark(line, level))
     return comments
 
 
-def _wild_label(unnamed: str, both: str) -> str:
+def _wild_label(default_name: str, name_and_unit: str) -> str:
     """Label a wild column, from its name and unit with a line feed between them."""
-    name, _, unit = both.partition("\n")
-    return label_for(name.strip() or unnamed, unit.strip())
+    name, _, unit = name_and_unit.partition("\n")
+    return label_for(name.strip() or default_name, unit.strip())
 
 
-def _remark(line: str, level: int) -> Remark:
-    """Make a remark of a text or footnote record, which follows so many levels of its station."""
+def _record_as_remark(line: str, level: int) -> Remark:
+    """Make a remark of a text or footnote record that comes after `level` levels of its station."""
     title = COMMENTS[line[-1]]
     if level:  # which is -1 before the first station
         title += f" AFTER LEVEL {level}" if level > 0 else " BEFORE"
@@ -426,8 +447,11 @@ def _remark(line: str, level: int) -> Remark:
     return f"{title}, NO Z*", line[:-1].rstrip(" ")
 
 
-def _comment(remark: Remark) -> tuple[int, str] | None:
-    """Turn a remark back into its place and its record, if `_remark` made it."""
+def _remark_as_record(remark: Remark) -> tuple[int, str] | None:
+    """Undo `_record_as_remark`: give the number of levels before the record, and its text.
+
+    The result is None for any other remark.
+    """
     title, text = remark
     found = re.fullmatch(r"(FOOTNOTE|TEXT)(?: AFTER LEVEL (\d{1,9})|( BEFORE))?(, NO Z\*)?", title)
     if not found:

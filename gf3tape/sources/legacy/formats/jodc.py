@@ -63,7 +63,7 @@ FLAGS = SourceFlags(
 )
 
 
-def _plus(numbers: Numbers, whole: Floats) -> Numbers:
+def _add_whole(numbers: Numbers, whole: Floats) -> Numbers:
     """Add whole numbers to exact digits."""
     digits = numbers.digits + whole.astype(np.int64) * 10**numbers.places
     status = numbers.flagged(ALL_BLANK) * np.uint8(ALL_BLANK)
@@ -75,7 +75,7 @@ class _Pressure(NumberField):
     """An air pressure without its hundreds of hPa."""
 
     def complete(self, numbers: Numbers, values: FieldValues) -> Numbers:
-        return _plus(numbers, np.where(values[self.name] < 50, 1000, 900))
+        return _add_whole(numbers, np.where(values[self.name] < 50, 1000, 900))
 
     def abbreviate(self, whole: Floats, values: FieldValues) -> Floats:
         return np.round(whole % 100, 6)
@@ -86,7 +86,7 @@ class _SoundSpeed(NumberField):
     """A sound speed, which lacks its thousand where it has tenths."""
 
     def complete(self, numbers: Numbers, values: FieldValues) -> Numbers:
-        return _plus(numbers, 1000.0 * np.asarray(self.implied_decimals(values)))
+        return _add_whole(numbers, 1000.0 * np.asarray(self.implied_decimals(values)))
 
     def abbreviate(self, whole: Floats, values: FieldValues) -> Floats:
         return np.round(whole - 1000 * self.implied_decimals(values), 6)
@@ -238,7 +238,7 @@ STANDARD = (
 )
 
 
-def _additional(
+def _additional_fields(
     name: str, code: str, unit: str, number: int, about: str
 ) -> tuple[LegacyField, ...]:
     """Declare an additional value and its exponent. Columns count within the group."""
@@ -262,7 +262,7 @@ def _additional(
 
 
 ITEMS = {
-    str(item): _additional(name, code, unit, item, f"item {item}")
+    str(item): _additional_fields(name, code, unit, item, f"item {item}")
     for item, (name, code, unit) in {
         11: ("COD", "CODM2XXD", "mg/l"),
         12: ("BOD", "BODM2XXD", "mg/l"),
@@ -289,7 +289,9 @@ ITEM_IDS = tuple(
     for n, at in enumerate(GROUPS, 1)
 )
 OTHERS = [
-    _additional(f"other item {n}", f"ADDI2XXD_{n}", "", n, "an unlisted item, or a second of one")
+    _additional_fields(
+        f"other item {n}", f"ADDI2XXD_{n}", "", n, "an unlisted item, or a second of one"
+    )
     for n in range(1, 6)
 ]
 
@@ -317,8 +319,14 @@ _HEADER_1 = re.compile(r"1[1-46 ].{14}[\d ]{5}[NS][\d ]{6}[EW][\d ]{7}.{0,17}(2.
 _HEADER_2 = re.compile(r"2[1346][\d ]{6}[HA ].{2}[\d ]{2}[SF ][\d ]{5}[-+ ].{0,33}")
 
 
-def _groups(levels: FieldText, rows: Indexes) -> Iterator[tuple[int, Sequence[LegacyField], Mask]]:
-    """List each group's first column, a set of fields, and which additional `rows` hold them."""
+def _additional_groups(
+    levels: FieldText, rows: Indexes
+) -> Iterator[tuple[int, Sequence[LegacyField], Mask]]:
+    """Say which fields each of the five groups holds, in the records of additional data `rows`.
+
+    Each result is a group's first column, the fields of one item, and a mask of the `rows` that
+    have that item there. An unlisted or repeated item gets the fields of OTHERS.
+    """
     ids = [as_strings(levels.cells[field.name][rows]) for field in ITEM_IDS]
     for index, (column, items) in enumerate(zip(GROUPS, ids, strict=True)):
         listed = np.isin(items, list(ITEMS))
@@ -396,7 +404,7 @@ class Jodc(LegacyFormat):
             shared = (*PHYSICS, *SALINITIES.values()) if kind != "4" else ()
             pasted = levels.paste((*fields, *shared), " " * WIDTH, rows)
             lines = overlay(lines, rows, slice(None), pasted)
-        for column, group, which in _groups(levels, rows):
+        for column, group, which in _additional_groups(levels, rows):
             pasted = levels.paste(group, " " * GROUP, rows[which])
             lines = overlay(lines, rows[which], slice(column - 1, column - 1 + GROUP), pasted)
         seconds = np.flatnonzero(stations.cells["header records"][:, 1] != SPACE)
@@ -405,7 +413,7 @@ class Jodc(LegacyFormat):
             (stations.paste(HEADER_2, "2".ljust(WIDTH), seconds), (seconds, -1)),
             (lines, (levels.owners, levels.places)),
         )
-        return _linked(as_cells(list(records), WIDTH), stations.cells["closing id"][:, 0])
+        return _with_next_ids(as_cells(list(records), WIDTH), stations.cells["closing id"][:, 0])
 
     def header(self, station: StationValues) -> Header:
         century, year, hours = station["century"], station["year"], station["hour"]
@@ -465,11 +473,13 @@ def _check_records(lines: TextLines, starts: Mask, ends: Mask, faults: InputFaul
 def _check_lengths(lines: TextLines, owners: Indexes, faults: InputFaults) -> None:
     """Report the records that lost characters.
 
-    A level ends in its depth id, unless its writer left those out. That is judged by the other
-    levels, and where there are none, a level that ends just before that column is short.
+    A level record ends in its depth id, unless the file's writer left those out, which the other
+    levels show. If the file has only one level, it is short if it ends just before that column.
     """
     level, has_id = among(lines.column(1), "346"), lines.lengths >= WIDTH
-    levels, with_id = (np.bincount(owners + 1, of)[owners + 1] for of in (level, level & has_id))
+    station = owners + 1  # from 0, since the owner is -1 before the first station
+    levels = np.bincount(station, level)[station]  # in the station of each line
+    with_id = np.bincount(station, level & has_id)[station]
     lacks_id = level & ~has_id & ((with_id > 0) | (levels == 1))
     must_fill = lacks_id & are_rare(lacks_id, level & has_id)
     if level.sum() == 1:
@@ -512,13 +522,13 @@ def _cut_levels(stations: FieldText, levels: FieldText, lines: TextLines) -> Non
     tenths = np.where(among(speeds[:, 0], "23456789"), ord("1"), ord("0"))
     levels.cells[SPEED_DECIMALS][:, 0] = np.where(is_blank(speeds), SPACE, tenths)
     rows = np.flatnonzero(additional)
-    for column, fields, which in _groups(levels, rows):
+    for column, fields, which in _additional_groups(levels, rows):
         group = lines.take(rows[which]).part(column, column + GROUP - 1)
         levels.cut(fields, group, rows[which])
 
 
 def _check_counts(stations: FieldText, levels: FieldText, faults: InputFaults) -> None:
-    """Hold the level counts of header 2 to the records.
+    """Report the level counts of header 2 that disagree with the station's records.
 
     The format does not say whether additional data counts, so either way will do.
     """
@@ -526,14 +536,14 @@ def _check_counts(stations: FieldText, levels: FieldText, faults: InputFaults) -
     places = levels.owners * len(levels) + depths
 
     def counts(kinds: str) -> list[Indexes]:
-        """Count each station's records of these types, and their different depths."""
+        """Give two counts by station: its records of these types, and their distinct depths."""
         chosen = among(levels.cells["record type"][:, 0], kinds)
         distinct = np.unique(places[chosen]) // max(len(levels), 1)
         return [
             np.bincount(of, minlength=len(stations)) for of in (levels.owners[chosen], distinct)
         ]
 
-    for name, sound in (
+    for name, acceptable in (
         ("observed level count", [counts("3")[0], *counts("34")]),
         ("standard level count", counts("6")[:1]),
         ("total level count", [*counts("36"), *counts("346")]),
@@ -541,14 +551,17 @@ def _check_counts(stations: FieldText, levels: FieldText, faults: InputFaults) -
         cells = np.minimum(stations.cells[name], 255).astype(np.uint8)
         stated, limit = read_numbers(cells, "I").to_float(), 10 ** cells.shape[1]
         agrees = np.isnan(stated)
-        for count in sound:
+        for count in acceptable:
             agrees |= (stated == count % limit) | (stated == np.minimum(count, limit - 1))
-        why = np.strings.add("but the station has ", sound[0].astype(str))
+        why = np.strings.add("but the station has ", acceptable[0].astype(str))
         stations.report(faults, "source-count", name, ~agrees, why)
 
 
-def _linked(lines: Cells, closing: Cells) -> list[str]:
-    """Give each record the type of the next, and pad it to its full width."""
+def _with_next_ids(lines: Cells, closing: Cells) -> list[str]:
+    """Put the type of the next record in column 2 of each, and give the records as full lines.
+
+    The last record of each station gets that station's character from `closing` instead.
+    """
     lines[:-1, 1] = lines[1:, 0]
     lines[np.append(lines[1:, 0] == ord("1"), True), 1] = closing
     records: list[str] = np.strings.ljust(as_strings(lines), WIDTH).tolist()

@@ -80,7 +80,10 @@ _OTHER_FILES = (
 
 
 def _columns_key(text: str) -> object:
-    """Give what joined files must share to be read as one: headings, and words to a level."""
+    """Give a key that is equal for joined files which can be read as one.
+
+    They must have the same headings, and the same number of words on most of their levels.
+    """
     if not text.rstrip(" ").endswith("\n"):
         return object()  # the next file starts on its last line
     headings, *lines = filter(None, map(str.split, text.split("\n", _SAMPLE_LINES)[:-1]))
@@ -159,12 +162,12 @@ class TuBlackSea(LegacyFormat):
         short = is_station & (page.counts < len(STATION))
         ragged = is_level & ~lost & (page.counts != due)
         of_word = "heading" if due == len(headings) else "heading and flag"
-        for which, costs, message in (
+        for which, spoiled_stations, message in (
             (short, owners, f"The station line has {{}} words, not {len(STATION)} or more."),
             (lost, owners, "This line of {} words may be a station line that lost its 9999."),
             (ragged, None, f"The line has {{}} words, not {due}: one for each {of_word}."),
         ):
-            faults.add("source-record", lines, which, costs, None, message, page.counts)
+            faults.add("source-record", lines, which, spoiled_stations, None, message, page.counts)
 
         is_level &= ~ragged & ~lost
         remarks = describe_columns(headings, self._code_book.codes(headings), unflagged)
@@ -172,7 +175,7 @@ class TuBlackSea(LegacyFormat):
         stations, levels = self.blank_fields(int(starts.sum()), owners[is_level], remarks)
         _cut_stations(stations, page, np.flatnonzero(is_station & ~short), owners, faults)
         every_level = np.arange(len(levels))
-        _cut(levels, levels.fields.values(), page, page.firsts[is_level], every_level, faults)
+        _cut_words(levels, levels.fields.values(), page, page.firsts[is_level], every_level, faults)
         repeats = owners[is_headings][1:] + 1
         comments = {n: [HEADINGS_AGAIN] for n in repeats[repeats < len(stations)].tolist()}
         return StationFile(stations, levels, lines.numbers[starts], comments, remarks)
@@ -210,7 +213,7 @@ class TuBlackSea(LegacyFormat):
 
 
 def _heading_line(page: WordIndex, is_station: Mask, faults: InputFaults) -> int:
-    """Find the headings before the first station. A title may stand before them."""
+    """Find the index of the line of headings, before the first station. A title may precede it."""
     first_station = int(np.argmax(np.append(is_station, True)))
     likely = (n for n in reversed(range(first_station)) if are_headings(page.split(n)))
     line = next(likely, 0)
@@ -224,17 +227,20 @@ def _heading_line(page: WordIndex, is_station: Mask, faults: InputFaults) -> int
 
 
 def _count_unflagged(headings: Sequence[str], counts: Indexes) -> int:
-    """Count the columns with no flag, by the words on most lines: all, or only the depths."""
+    """Count the first columns that have no flag after them: all, or one or two of depths.
+
+    `counts` are the words on each level's line. The answer that fits the most lines is taken.
+    """
     two_depths = any(re.search(r"(?i)depth|\(m\)$", heading) for heading in headings[1:2])
     choices = [len(headings), 2, 1] if two_depths else [len(headings), 1]
     return max(choices, key=lambda n: int((counts == 2 * len(headings) - n).sum()))
 
 
 def _damaged_station_lines(page: WordIndex, is_station: Mask, is_level: Mask, due: int) -> Mask:
-    """Mark the malformed lines that may have opened a station.
+    """Mark the malformed lines that may be station lines. `due` is the words that a level has.
 
-    If one were skipped as a level, the levels after it would get the time and place of the
-    station before. It has a date in it, or the depths start again after it.
+    Such a line has a date in it, or the depths start again after it. If it were skipped as a level,
+    the levels after it would get the time and place of the station before.
     """
     first_words = as_strings(page.words(page.firsts, NUMBER_WIDTH).cells)
     depths = Numbers.parse(first_words).to_float()
@@ -258,7 +264,7 @@ def _damaged_station_lines(page: WordIndex, is_station: Mask, is_level: Mask, du
 
 
 def _text_columns(remarks: FileRemarks, page: WordIndex, firsts: Indexes) -> FileRemarks:
-    """Make the remark that numbers the columns of names, if there are any."""
+    """Make the remark that lists the columns which hold names, or none if no column does."""
     numbers, offset = [], 0
     for index, field in enumerate(level_fields(remarks), 1):
         words = page.words(firsts + offset, 4) if is_user_defined(field.code) else None
@@ -269,7 +275,10 @@ def _text_columns(remarks: FileRemarks, page: WordIndex, firsts: Indexes) -> Fil
 
 
 def _are_names(words: NDArray[np.str_]) -> bool:
-    """Say whether a column holds names, as of species: most of its different words do."""
+    """Say whether a column holds names, such as of species, and not numbers.
+
+    It does if most of its distinct words start with a letter.
+    """
     lettered = np.strings.isalpha(words.astype("U1"))
     numbers = words[~lettered & ~np.strings.startswith(words, MISSING)]
     return bool(lettered.any()) and len(np.unique(words[lettered])) > len(np.unique(numbers))
@@ -280,7 +289,7 @@ def _cut_stations(
 ) -> None:
     """Fill the fields of the stations whose lines have all their words."""
     firsts, rows = page.firsts[lines], owners[lines]
-    _cut(stations, STATION[:-1], page, firsts + 1, rows, faults)
+    _cut_words(stations, STATION[:-1], page, firsts + 1, rows, faults)
     further = [" ".join(page.split(line)[len(STATION) :]) for line in lines.tolist()]
     too_long = np.array([len(words) > FURTHER_WIDTH for words in further], bool)
     pieces = replace(page.words(firsts, 1), cells=as_cells(further, FURTHER_WIDTH))
@@ -289,7 +298,7 @@ def _cut_stations(
     faults.add("source-record", pieces, too_long, rows, None, message)
 
 
-def _cut(
+def _cut_words(
     text: FieldText,
     fields: Iterable[LegacyField],
     page: WordIndex,
@@ -297,7 +306,10 @@ def _cut(
     rows: Indexes,
     faults: InputFaults,
 ) -> None:
-    """Fill `rows` from the words that start at `firsts`."""
+    """Fill some fields and their flags in `rows`, with one word for each, and report long words.
+
+    `firsts` has the index of each row's first word.
+    """
     spans = [(*span, field) for field in fields for span in field.spans()]
     for offset, (name, first, last, field) in enumerate(spans):
         width, is_number = last - first + 1, isinstance(field, NumberField) and name == field.name
@@ -311,7 +323,9 @@ def _cut(
         text.put(name, words.part(1, width), rows)
         message = f"The {{}} is longer than {counted(width, 'character')}."
         text.bad_rows[rows[long]] = True
-        faults.add("source-field", words, long, text.costs(rows), (1, 1), message, name)
+        faults.add(
+            "source-field", words, long, text.stations_spoiled_by(rows), (1, 1), message, name
+        )
 
 
 def _side_by_side(columns: Iterable[Cells]) -> Cells:

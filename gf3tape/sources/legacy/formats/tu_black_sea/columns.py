@@ -106,12 +106,16 @@ _NUMERAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([Ee][-+]?\d+)?")
 
 
 def _name_and_unit(heading: str) -> tuple[str, str]:
+    """Split a heading such as T(degC) into its name and its unit, which may be ""."""
     found = re.fullmatch(r"(.+?)\((.*)\)", heading)
     return (found[1], found[2]) if found else (heading, "")
 
 
-def _known(heading: str, *, respell: bool = True) -> KnownHeading | None:
-    """Look a heading up among those that have a standard code."""
+def _look_up_heading(heading: str, *, respell: bool = True) -> KnownHeading | None:
+    """Find a heading among those that have a standard code, or give None.
+
+    With `respell`, the other spellings of units in RESPELLINGS are accepted too.
+    """
     name, unit = _name_and_unit(heading)
     for spelling, usual in RESPELLINGS.items() if respell else ():
         unit = re.sub(spelling, usual, unit, flags=re.IGNORECASE)
@@ -120,7 +124,10 @@ def _known(heading: str, *, respell: bool = True) -> KnownHeading | None:
 
 
 def _user_code(heading: str) -> str:
-    """Make a code of a name's first letters, with an X first if those are taken."""
+    """Make a user-defined code from the first four letters of a heading.
+
+    If a standard parameter or one of our own has those letters, the code is X and the first three.
+    """
     letters = re.sub("[^A-Z]", "", _name_and_unit(heading)[0].upper())[:4].ljust(4, "X")
     taken = describe(f"{letters}7XXD").known or any(f.code[:4] == letters for f in STATION)
     return f"{'X' + letters[:3] if taken or letters == 'PICT' else letters}2XXD"
@@ -128,7 +135,7 @@ def _user_code(heading: str) -> str:
 
 def _plain_code(heading: str, *, respell: bool = True) -> str:
     """Choose a heading's code, as yet without a discriminator."""
-    known = _known(heading, respell=respell)
+    known = _look_up_heading(heading, respell=respell)
     return known.code if known else _user_code(heading)
 
 
@@ -157,10 +164,14 @@ class CodeBook:
             if describe(code).known:
                 codes.append(_standard_code(heading, code, recurs, headings, codes))
             else:
-                codes.append(self._given.get(key) or self._number(key, code, recurs))
+                codes.append(self._given.get(key) or self._new_user_code(key, code, recurs))
         return codes
 
-    def _number(self, key: tuple[str, int], code: str, recurs: bool) -> str:
+    def _new_user_code(self, key: tuple[str, int], code: str, recurs: bool) -> str:
+        """Give a new heading a user's code, with a discriminator if the code is in use or recurs.
+
+        `key` is the heading, and how many times it has occurred before in its file.
+        """
         self._users[code] += 1
         if (number := self._users[code]) > MOST_DISCRIMINATOR:
             raise UsageError(
@@ -170,8 +181,8 @@ class CodeBook:
         return self._given.setdefault(key, f"{code}_{number}" if recurs or number > 1 else code)
 
 
-def _net_depth(heading: str) -> int | None:
-    """Give the discriminator of the lower or upper depth of a net haul."""
+def _net_depth_discriminator(heading: str) -> int | None:
+    """Give 1 for the lower depth of a net haul, 2 for the upper, and None for any other heading."""
     is_depth = _plain_code(heading) == "DEPH7XXN"
     return NET_DEPTHS.get(heading.lower().partition("_")[0]) if is_depth else None
 
@@ -179,17 +190,21 @@ def _net_depth(heading: str) -> int | None:
 def _standard_code(
     heading: str, code: str, recurs: bool, headings: Sequence[str], taken: Sequence[str]
 ) -> str:
-    """Number a standard code if it is a depth of a net haul, or if it recurs in its file."""
-    if (number := _net_depth(heading)) and f"{code}_{number}" not in taken:
+    """Add a discriminator to a standard code that is a depth of a net haul, or recurs in its file.
+
+    `taken` are the codes of the columns before this one.
+    """
+    if (number := _net_depth_discriminator(heading)) and f"{code}_{number}" not in taken:
         return f"{code}_{number}"
     if not recurs:
         return code
-    is_reserved = code == "DEPH7XXN" and any(map(_net_depth, headings))
+    is_reserved = code == "DEPH7XXN" and any(map(_net_depth_discriminator, headings))
     numbered = (f"{code}_{n}" for n in count(len(NET_DEPTHS) + 1 if is_reserved else 1))
     return next(candidate for candidate in numbered if candidate not in taken)
 
 
 def _name_in_words(heading: str) -> str:
+    """Give a heading's name without its unit, and with blanks for its underscores."""
     return " ".join(_name_and_unit(heading)[0].replace("_", " ").split())
 
 
@@ -204,13 +219,17 @@ def _label(heading: str, unit: str) -> str:
         return label_for(name, unit)
     checksum = f" ={np.base_repr(crc32(heading.encode()) % 36**3, 36):0>3}"
     room = max(room - len(checksum) - len("*"), 0)
-    end = name.rpartition(" ")[2][::-1][: room // 2][::-1]
+    last_word = name.rpartition(" ")[2]
+    end = last_word[max(len(last_word) - room // 2, 0) :]
     short = re.sub("[():]", "", f"{name[: room - len(end)]}*{end}")
     return f"{short}{checksum} {unit_alone}".strip()[:LABEL_WIDTH]
 
 
 def headings_in(remarks: FileRemarks) -> list[str]:
-    """Read the headings from the notes, which give the case of each letter apart from it."""
+    """Read the headings from a file's remarks, with the case that their letters had.
+
+    A tape has only capitals, so a second remark says which letters were lower case.
+    """
     pairs = zip_longest(remarks.get(HEADINGS, ""), remarks.get(CASE, ""), fillvalue="")
     return "".join(letter.lower() if case == "L" else letter for letter, case in pairs).split()
 
@@ -228,7 +247,7 @@ def level_fields(remarks: FileRemarks) -> list[LegacyField]:
     fields: list[LegacyField] = []
     for index, (heading, code) in enumerate(zip(headings, codes, strict=True), 1):
         unit = _name_and_unit(heading)[1]
-        known = _known(heading) if describe(code[:8]).known else None
+        known = _look_up_heading(heading) if describe(code[:8]).known else None
         scale = known.scale if known else 1
         name = f"{heading} of column {index}"
         field: LegacyField = number_word(name, code=code, unit=unit, scale=scale)
@@ -267,7 +286,7 @@ def describe_columns(headings: Sequence[str], codes: Sequence[str], unflagged: i
 
 
 def whole_name_remarks(remarks: FileRemarks) -> FileRemarks:
-    """Make a remark for each label that is cut, from which exports take the column's title."""
+    """Make a remark with the whole name for each label that was shortened, for exports to use."""
     pairs = zip(headings_in(remarks), level_fields(remarks), strict=True)
     names = {field.label.partition(" (")[0]: _name_in_words(heading) for heading, field in pairs}
     return {NAME_TITLE + short: whole for short, whole in names.items() if short != fold(whole)}

@@ -17,7 +17,7 @@ _SPACES = "".join(filter(str.isspace, map(chr, range(0x3001))))
 
 @dataclass(frozen=True)
 class _Words(TextLines):
-    """One word from each of some lines. A message about any part of one names all of it."""
+    """One word from each of some lines. The place in a message is always the whole word."""
 
     def place(self, row: int, first: int, last: int) -> tuple[int, int, int]:
         return super().place(row, 1, int(self.lengths[row]))
@@ -49,7 +49,7 @@ class WordIndex:
         return alike
 
     def words(self, which: Indexes, width: int, *, right: bool = False) -> _Words:
-        """Cut out some words, each to the left or the right of `width` columns."""
+        """Cut out the words with the indexes `which`, justified left or right in `width`."""
         starts, stops, numbers = self.starts[which], self.stops[which], self._lines[which]
         at = (stops - width if right else starts)[:, None] + np.arange(width)
         inside = (at >= starts[:, None]) & (at < stops[:, None])
