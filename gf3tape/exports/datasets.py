@@ -26,7 +26,7 @@ _CLOCK = ("units", "calendar", "_FillValue")  # the attributes that say how a ti
 
 
 class TapeDatasets:
-    """The datasets of a tape. Another process can reopen it from their pickled arrays."""
+    """The datasets of a tape. A pickled one has the path and options to open the tape again."""
 
     def __init__(
         self,

@@ -89,6 +89,7 @@ class Clock:
 
     @cached_property
     def columns(self) -> tuple[Column, ...]:
+        """Every column that bears on the time, even those that cannot be used."""
         zone = [self.zone] if self.zone else []
         groups = self.parts.values(), zone, self.elapsed.values(), self.intervals.values()
         return (*(column for group in groups for column in group), *self.unusable)

@@ -32,6 +32,7 @@ class Bounds:
 
     @property
     def varies(self) -> Mask:
+        """Which series have more than one value."""
         return self.low < self.high
 
     def widen(self, series: Which, low: NDArray[Any], high: NDArray[Any]) -> None:

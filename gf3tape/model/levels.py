@@ -170,6 +170,7 @@ class VerticalAxis(NamedTuple):
 
     @property
     def is_merged(self) -> bool:
+        """Whether the axis is put together from several columns."""
         return len(self.members) > 1
 
     @property

@@ -265,5 +265,6 @@ def is_qualifier(column: Column) -> bool:
 
 
 def _may_be_concentration(column: Column) -> bool:
+    """Tell whether a column is numeric, and its units are unknown or of a concentration."""
     units = describe(column.parameter.code).units
     return not column.is_text and units in (None, "mmol/m3", "mg/m3")

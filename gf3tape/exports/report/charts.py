@@ -65,9 +65,10 @@ class Chart:
     key: PlotKey
     rows: Indexes  # by series: how many it has here
     bounds: NDArray[Any] = field(default_factory=lambda: np.array([[np.inf, -np.inf]] * 2))
+    # How many points there are of each kind of level.
     kinds: Indexes = field(default_factory=lambda: np.zeros(len(levels.LEVEL_KINDS), np.intp))
     flagged: int = 0
-    unplaced: int = 0
+    unplaced: int = 0  # values that cannot be drawn, as for lack of a time
     lines: Points = NO_POINTS
     dots: Points = NO_POINTS
     flags: Points = NO_POINTS

@@ -165,6 +165,7 @@ def _finding_place(finding: Finding, named: bool) -> str:
 
 
 def _count(number: int, noun: str = "") -> str:
+    """Spell a number with commas, and with its noun if one is given."""
     return counted(number, noun) if noun else f"{number:,}"
 
 

@@ -51,12 +51,12 @@ class Period(NamedTuple):
         on_dial = (within + REFERENCE_YEAR - 1970).view("M8[Y]")
         into_year = (times - years).view(np.int64)
         if by_date:
-            skipped = _days_in(on_dial) - _days_in(years)
+            skipped = _days_in_year(on_dial) - _days_in_year(years)
             into_year = into_year + skipped * DAY * (into_year >= 59 * DAY)
         return np.asarray(turns * self.length + (on_dial - REFERENCE).view(np.int64) + into_year)
 
 
-def _days_in(years: Times) -> NDArray[np.int64]:
+def _days_in_year(years: Times) -> NDArray[np.int64]:
     following = (years.view(np.int64) + 1).view("M8[Y]")
     return np.asarray(following.astype("M8[D]") - years.astype("M8[D]"), np.int64)
 
