@@ -20,7 +20,7 @@ _SAMPLES = 5  # checksums tried, to tell a shelf that has moved from another wit
 
 @dataclass
 class CatalogRun:
-    """What a run did and found. Paths are relative to the folder."""
+    """What one run of `catalog` did and found. Paths are relative to the folder."""
 
     tapes: int = 0  # in the whole catalogue, as are the series
     series: int = 0
@@ -74,7 +74,7 @@ def catalog(
 
 
 class _Update:
-    """One run: it compares the shelf with the catalogue, and stores what the workers read."""
+    """One run of `catalog`: it compares the folder with the database, and stores what is read."""
 
     def __init__(
         self, db: Connection, database: Path, shelf: Shelf, *, accept: bool, prune: bool
@@ -92,6 +92,7 @@ class _Update:
             self._check_same_tapes()
 
     def _recorded_folder(self) -> Path | None:
+        """Give the folder that the catalogue says it describes, or None if it is new."""
         return next(iter(store.recorded_folders(self.db, self.database)), None)
 
     def _check_same_tapes(self) -> None:
@@ -117,7 +118,7 @@ class _Update:
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
-        """Hold the lock, and make sure that no other run has given the catalogue to its folder."""
+        """Open a transaction. Refuse if another run has given the catalogue another folder."""
         with store.transaction(self.db):
             folder = self._recorded_folder()
             if folder not in (self._folder_at_start, self.shelf.folder):
@@ -128,7 +129,10 @@ class _Update:
             yield
 
     def drop_gone(self) -> None:
-        """Drop the files that are gone, but keep those that are only out of reach."""
+        """Drop the entries of files that are gone, but keep those that are only out of reach.
+
+        This also stores the folder's mounts, and the entries of whatever is not to be opened.
+        """
         db, shelf = self.db, self.shelf
         mounts = {from_stored(path) for (path,) in db.execute("SELECT path FROM mounts")}
         away = set() if self.prune else shelf.out_of_reach(mounts)
@@ -149,7 +153,7 @@ class _Update:
                     store.replace(db, path, entry)
 
     def jobs(self, *, reread: bool) -> list[IndexJob]:
-        """List the files to read: the new, the outdated, the modified and the suspect."""
+        """List the files to read: those that are new, outdated, modified or marked as changed."""
         folder, jobs = self.shelf.folder, []
         for path, size_and_time in self.shelf.files.items():
             old = self.known.get(path)
@@ -162,7 +166,10 @@ class _Update:
         return jobs
 
     def record(self, path: str, outcome: FileEntry | Failure) -> None:
-        """Store what came of reading one file."""
+        """Store the entry, or the failure, that came of reading one file.
+
+        A file that has changed in a suspect way keeps its old entry, and is marked as changed.
+        """
         old = self.known.get(path)
         if old and not old["sha256"]:  # it was listed, but never read
             old = None
@@ -174,15 +181,20 @@ class _Update:
             elif old and outcome.facts["sha256"] == old["sha256"]:
                 self._record_unchanged(path, outcome)
             elif old and not self.accept and self._is_suspect(old, outcome):
-                self._set(path, changed_sha256=outcome.facts["sha256"])
+                self._update_facts(path, changed_sha256=outcome.facts["sha256"])
             else:
                 store.replace(self.db, path, outcome)
                 self._list_as_indexed(path, outcome)
 
     def _record_unchanged(self, path: str, entry: FileEntry) -> None:
-        """Store a file whose bytes are as they were. An outdated entry is replaced."""
+        """Update the entry of a file whose checksum has not changed.
+
+        If the file was not decoded again, only its modification time is brought up to date.
+        Otherwise the entry is replaced, and counts as indexed if a search could tell the
+        difference.
+        """
         if not entry.tapes:
-            self._set(path, modified_ns=entry.facts["modified_ns"], changed_sha256=None)
+            self._update_facts(path, modified_ns=entry.facts["modified_ns"], changed_sha256=None)
             return
         before = store.searchable_content(self.db, path)
         store.replace(self.db, path, entry)
@@ -190,17 +202,24 @@ class _Update:
             self._list_as_indexed(path, entry)
 
     def _list_as_indexed(self, path: str, entry: FileEntry) -> None:
+        """Add the readable tapes of a file to the run's list of those indexed."""
         for member, tape in entry.tapes.items():
             if tape.facts["status"] == "indexed":
                 self.run.indexed.append(store.tape_path(path, member))
 
     def _is_suspect(self, old: Row, new: FileEntry) -> bool:
-        """Whether a change is one that nobody meant. Copying a shelf resets every time."""
+        """Tell whether a file's new checksum may be corruption, and not a deliberate edit.
+
+        It may if the modification time is the same, if the tape can no longer be read, or if the
+        file was already marked as changed. It may also if the folder has moved, as copying resets
+        the times.
+        """
         untouched = old["modified_ns"] == new.facts["modified_ns"]
         ruined = old["status"] == "indexed" and not new.has("indexed")
         return bool(untouched or ruined or self.moved or old["changed_sha256"])
 
-    def _set(self, path: str, **facts: object) -> None:
+    def _update_facts(self, path: str, **facts: object) -> None:
+        """Set some of a file's columns in `tapes`, writing only those that differ."""
         for name, value in facts.items():
             if value != self.known[path][name]:  # a write waits for the disk
                 store.set_fact(self.db, path, name, value)
@@ -209,7 +228,7 @@ class _Update:
         """Complete the result from what the catalogue now holds."""
         run, db, fresh = self.run, self.db, set(self.run.indexed)
         with self._writing():
-            if self.moved:  # only now, so that a run that is cut short resumes as warily
+            if self.moved:  # only now, so that after an interruption it still counts as moved
                 store.record_folder(db, self.database, self.shelf.folder)
         reasons = {"skipped": run.skipped, "failed": run.failed}
         for row in db.execute("SELECT * FROM tapes ORDER BY path"):

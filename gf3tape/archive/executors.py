@@ -38,7 +38,7 @@ class Failure(NamedTuple):
 
 
 class InProcess(Executor):
-    """Runs each task as it is submitted."""
+    """An executor that runs each task at once, in this process."""
 
     def submit(self, fn: Callable[..., R], /, *args: Any, **kwargs: Any) -> Future[R]:
         future: Future[R] = Future()
@@ -93,6 +93,7 @@ class WorkerProcesses(ThreadPoolExecutor):
 
 
 def _stop(worker: Popen[bytes]) -> None:
+    """End a worker process, close its pipes, and wait for it."""
     with suppress(BrokenPipeError), worker:
         worker.terminate()
 
@@ -138,7 +139,10 @@ def executor(jobs: int = 1, scheduler: Scheduler = None) -> Iterator[Executor]:
 def run_each(
     pool: Executor, work: Callable[[T], R], items: list[T], progress: Progress | None = None
 ) -> Iterator[tuple[T, R | Failure]]:
-    """Give each item with its result, as they finish. A failure costs that one item alone."""
+    """Run `work` on each item in a pool, and give each item with its result as it finishes.
+
+    A task that fails gives a `Failure`, and the others go on.
+    """
     progress = progress or (lambda *_: None)
     progress(0, len(items))
     task = partial(_attempt_and_relay, this_process(), work)
@@ -153,7 +157,10 @@ def run_each(
 def _attempt_and_relay(
     caller: str, work: Callable[[T], R], item: T
 ) -> tuple[R | Failure, list[CaughtWarning]]:
-    """Run a task. In another process than the caller's, bring its warnings back as well."""
+    """Run a task, and give its result and the warnings that the caller must issue.
+
+    There are none if this is the caller's own process, where they have been issued already.
+    """
     if caller == this_process():
         return attempt(work, item), []
     with warnings_of_this_thread() as raised:
@@ -181,7 +188,7 @@ def _outcomes(
 def _completed(
     pool: Executor, work: Callable[[T], R], items: list[T]
 ) -> Iterator[tuple[T, Future[R]]]:
-    """Submit the items, a limited number at a time, and give each future as it ends."""
+    """Submit the items, a limited number at a time, and give each with its finished future."""
     running: dict[Future[R], T] = {}
     waiting = deque(items)
     while waiting or running:
@@ -199,7 +206,10 @@ def _completed(
 
 
 def attempt(work: Callable[[T], R], item: T) -> R | Failure:
-    """Run a task, and return an exception as words, since not all can pass between processes."""
+    """Give `work(item)`, or a `Failure` with the reason if that raises an exception.
+
+    The reason is text, since not every exception can pass between processes.
+    """
     try:
         return work(item)
     except TapeError as error:
@@ -211,7 +221,7 @@ def attempt(work: Callable[[T], R], item: T) -> R | Failure:
 
 
 def without_name(path: Path, reason: str) -> str:
-    """Put "it" for a file's name in a reason that will stand beside that name."""
+    """Replace a file's path by "it" in a reason that will be shown beside that path."""
     named = re.escape(str(path)) + "(?=[ ,:])"
     return re.sub(named, lambda found: "it" if found.start() else "It", reason)
 

@@ -38,7 +38,7 @@ class Exported:
 
     @classmethod
     def of(cls, tape: Path, result: "Exported | Failure") -> "Exported":
-        """Turn a task's failure into a result too."""
+        """Give a task's result unchanged, or make one with an `error` from its failure."""
         if isinstance(result, Failure):
             return cls(tape, error=without_name(tape, result.reason))
         return result
@@ -79,7 +79,7 @@ def export_each(
         "force": force,
     }
     paths = [Path(str(tape)).absolute() for tape in as_list(tapes)]
-    writers = {path: partial(_export, path, options, writing) for path in paths}
+    writers = {path: partial(_export_one, path, options, writing) for path in paths}
     donor = options.get("definitions")
     inputs = Inputs([*paths, *(() if donor is None else as_list(donor))])
     with executor(jobs, scheduler) as pool:
@@ -87,13 +87,16 @@ def export_each(
 
 
 def _reusable(choice: object) -> object:
-    """Make a list of a selection that the first tape would use up, as it would an iterator."""
+    """Turn a selection into a list, since the first tape would use up an iterator."""
     if isinstance(choice, Iterable) and not isinstance(choice, str):
         return list(islice(choice, 1_000_000))  # no tape has more files or series
     return choice
 
 
-def _export(path: Path, reading: dict[str, Any], writing: dict[str, Any], output: Path) -> Exported:
+def _export_one(
+    path: Path, reading: dict[str, Any], writing: dict[str, Any], output: Path
+) -> Exported:
+    """Export one tape. `reading` has the options of `open`, and `writing` those of `export`."""
     reading = {**reading, "errors": "ignore"}
     with open_tape(path, **reading) as tape:
         outputs = export(tape, output, **writing)
@@ -113,7 +116,10 @@ def fill_folder(
     pool: Executor,
     progress: Progress | None = None,
 ) -> list[Exported]:
-    """Call each tape's writer with an output that is none of the `inputs`."""
+    """Write a file for each tape into a folder, by calling its writer with the path.
+
+    The folder is made if need be. A path that would replace one of the `inputs` is refused.
+    """
     folder = Path(folder)
     if folder.exists() and not folder.is_dir():
         raise UsageError(f"{folder} is a file; name a folder.")
@@ -128,7 +134,11 @@ def fill_folder(
 
 
 def _output_stems(tapes: Iterable[Path]) -> dict[Path, str]:
-    """Name each tape's output, so that they differ on any file system whatever their order."""
+    """Give each tape's output a name without a suffix, which no other output has.
+
+    The names differ even on a file system that ignores case, and do not depend on the order of the
+    tapes.
+    """
 
     def folded(stem: str) -> str:
         return normalize("NFC", stem).casefold()

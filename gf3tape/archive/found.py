@@ -39,7 +39,7 @@ class _TapeOpener:
         self._tapes: dict[Path, Tape | TapeError] = {}
 
     def open(self, path: Path, sha256: str) -> Tape:
-        """Give the tape at a path, if its file has this checksum."""
+        """Open the tape at a path, and refuse if its file no longer has this checksum."""
         file = real_file(path)
         if not file.is_file():
             raise TapeError("It is not there. If the shelf has moved, catalogue it where it is.")
@@ -67,12 +67,12 @@ class FoundSeries:
 
     @contextmanager
     def table(self, opener: _TapeOpener) -> Iterator[Table]:
-        """Open the tape for these series, if it is as it was when it was indexed."""
+        """Give a table of these series, and refuse if the tape has changed since it was indexed."""
         with Inputs([self.path]).watched():
             yield self._select(opener.open(self.path, self.sha256))
 
     def _select(self, tape: Tape) -> Table:
-        """Find these series on their tape, and refuse if it now reads differently."""
+        """Make a table of these series, and refuse if their rows or names are not as indexed."""
         files, numbers, rows = np.asarray(self.series).reshape(-1, 3).T
         chosen, whole = tape.source.numbering.find(files, numbers), tape.table()
         if chosen is None or not np.array_equal(whole.rows_by_series[chosen], rows):
@@ -129,7 +129,10 @@ class _CombinedTable:
         self._name_of_meaning: dict[object, ColumnName] = {}
 
     def add(self, found: FoundSeries) -> Exported:
-        """Take in a tape's columns. Its findings are filled in when its rows are read."""
+        """Add a tape's columns to the combined ones, and give the result of its export.
+
+        The findings of that result are filled in later, when `tables` reads the rows.
+        """
         with found.table(self._opener) as table:
             schema = arrow_schema(TableView(table))
         renamed = self._combined_names(table)
@@ -143,7 +146,10 @@ class _CombinedTable:
         return result
 
     def _combined_names(self, table: Table) -> dict[str, ColumnName]:
-        """Name each parameter column: as an earlier one that means the same, or else anew."""
+        """Map a table's parameter columns to their names in the combined table.
+
+        A column shares a name with one of an earlier tape only if they mean the same.
+        """
         names: dict[str, ColumnName] = {}
         flags_last = sorted(table.columns.values(), key=lambda column: bool(column.qualifies))
         for column in flags_last:
@@ -159,7 +165,7 @@ class _CombinedTable:
         return names
 
     def tables(self) -> Iterator[tuple[str, Table, dict[str, str]]]:
-        """Give each tape's name and table, and its name for each of our columns that it has."""
+        """Give each tape's name, its table, and a map from combined names to its own names."""
         for found, names, findings in self._tapes:
             with found.table(self._opener) as table:
                 yield storable_text(found.name), table, names
@@ -170,6 +176,7 @@ def _write_csv(combined: _CombinedTable, path: Path) -> None:
     """Write the tapes' rows under one line of headings, blank where a tape lacks a column."""
 
     def columns(tape: str, shown: dict[str, ViewColumn], batch: Table) -> list[Cells]:
+        """Give a batch's cells: the tape's name, and then each combined column."""
         size = len(batch.series_indexes)
         first, blank = (Cells(np.full(size, cell), by_series=True) for cell in (tape, np.nan))
         return [
@@ -186,6 +193,7 @@ def _write_csv(combined: _CombinedTable, path: Path) -> None:
 
 
 def _write_parquet(combined: _CombinedTable, path: Path) -> None:
+    """Write the tapes' rows as one Parquet table, with nulls where a tape lacks a column."""
     schema = pa.schema([pa.field("tape", pa.string()), *combined.fields.values()])
     with path.open("wb") as out, pq.ParquetWriter(out, schema, compression="zstd") as writer:
         for tape, table, names in combined.tables():

@@ -42,7 +42,10 @@ def checksum(path: Path) -> str:
 
 
 def index_file(job: IndexJob) -> FileEntry:
-    """Read a file. If it has the job's checksum, the entry is given no tapes."""
+    """Make the catalogue entry of one file, with an entry for each tape in it.
+
+    If the file still has the job's checksum it is not decoded, and the entry has no tapes.
+    """
     path = job.folder / job.path
     state, status = FileState.of(path), path.stat()
     entry = FileEntry(
@@ -61,7 +64,7 @@ def index_file(job: IndexJob) -> FileEntry:
 
 
 def _index_tapes(path: Path) -> Iterator[tuple[str, TapeEntry]]:
-    """Describe each tape in a file, or say why it is skipped."""
+    """Give each tape in a file as its name there, and its entry or why it is skipped."""
     try:
         for member, tape in open_each(path):
             if isinstance(tape, TapeError):
@@ -69,20 +72,21 @@ def _index_tapes(path: Path) -> Iterator[tuple[str, TapeEntry]]:
                 yield member, TapeEntry.left_out("skipped", reason)
                 continue
             with tape:
-                yield member, _describe(tape)
+                yield member, _tape_entry(tape)
     except (ImageError, NotGf3Error) as error:
         if isinstance(error.__cause__, OSError) and error.__cause__.errno:
             raise  # the disk's fault, which says nothing of the content
         yield "", TapeEntry.left_out("skipped", without_name(path, str(error)))
 
 
-def _describe(tape: Tape) -> TapeEntry:
-    """Work out a tape's rows of each table. The tables and their columns are in schema.sql."""
+def _tape_entry(tape: Tape) -> TapeEntry:
+    """Make one tape's rows for each table of the catalogue, which schema.sql describes."""
     source, table, volume = tape.source, tape.table(), tape.source.volumes[0]
     summary, every_series = Summary(table), np.arange(len(tape.series))
     platforms, platform_codes = whole_names("platform", table), whole_names(PLATFORM_CODE, table)
 
-    # Series with values in the same columns share a parameter set; with one platform too, a kind.
+    # Series with values in the same columns share a parameter set.
+    # Those that have the same platform as well share a kind.
     has_values = _columns_with_values(table)
     first_of_set, set_of_series = distinct_rows(np.packbits(has_values, axis=1))
     numbered = [np.unique(texts, return_inverse=True)[1] for texts in (platforms, platform_codes)]
@@ -123,13 +127,13 @@ def _describe(tape: Tape) -> TapeEntry:
             "name": [column.parameter.name for column in columns],
             "units": [column.parameter.units for column in columns],
         },
-        "findings": _findings(tape.findings),
+        "findings": _finding_columns(tape.findings),
     }
     return TapeEntry(facts, tables)
 
 
 def _columns_with_values(table: Table) -> Mask:
-    """Tell for each series and column whether it has a value. To be defined is not enough."""
+    """Make a mask, by series and column, of where there is at least one value."""
     places = {name: n for n, name in enumerate(table.columns)}
     has_values = np.zeros((len(table.rows_by_series), len(places)), bool)
     for layout in table.layouts():
@@ -160,16 +164,17 @@ def _coverage(source: TapeSource, extents: Extents) -> Coverage:
 
 
 def _iso(times: NDArray[np.datetime64]) -> NDArray[Any]:
+    """Spell times in ISO 8601 to the second, with None for NaT."""
     return np.where(np.isnat(times), np.array(None), np.datetime_as_string(times, "s", "UTC"))
 
 
 def _to_end_of_date(times: Times, parts_given: Indexes) -> Times:
-    """Let a header's time that gives only a year, month or day last all of it."""
+    """Move each header time that has no time of day to the end of its year, month or day."""
     return np.where(parts_given <= Part.DAY + 1, last_instant(times, parts_given), times)
 
 
-def _findings(findings: Findings) -> dict[str, Any]:
-    """Give the count of each code, and its first finding in words."""
+def _finding_columns(findings: Findings) -> dict[str, Any]:
+    """Make the columns of the `findings` table: each code, its count and its first message."""
     firsts = [replace(group[0], source=None) for group in findings.grouped().values()]
     return {
         "code": [first.code for first in firsts],

@@ -23,7 +23,7 @@ _LONGITUDES = "iif(west <= east, west <= ? AND east >= ?, west <= ? OR east >= ?
 
 
 def where(time: str | None, box: Box, parameters: ParameterWords, platform: str | None) -> Clause:
-    """Make the filters into one condition on `kinds` joined with `series`."""
+    """Turn the filters into one SQL condition on `kinds` joined with `series`, and its values."""
     words = [parameters] if isinstance(parameters, str) else parameters or ()
     clauses: list[Clause] = [(_PARAMETER, [storable_text(word)]) for word in words]
     if platform is not None:
@@ -31,21 +31,23 @@ def where(time: str | None, box: Box, parameters: ParameterWords, platform: str 
             raise UsageError("The platform is blank; give part of its name, or its code.")
         clauses.append((_PLATFORM, [storable_text(platform.strip())] * 2))
     if time is not None:
-        clauses += _period(time)
+        clauses += _period_clauses(time)
     if box is not None:
-        clauses += _area(box)
+        clauses += _box_clauses(box)
     return _joined("AND", clauses or [("1", [])])
 
 
 def _joined(operator: str, clauses: Sequence[Clause]) -> Clause:
+    """Join conditions with "AND" or "OR", and their values in the same order."""
     text = f" {operator} ".join(text for text, _ in clauses)
     return f"({text})", [value for _, values in clauses for value in values]
 
 
-def _period(time: str) -> Iterator[Clause]:
+def _period_clauses(time: str) -> Iterator[Clause]:
+    """Give the conditions for a series to overlap a period, such as "1986/1988-03"."""
     first, slash, last = (part.strip() for part in time.partition("/"))
-    start = _seconds(first)[0] if first or not slash else None
-    end = _seconds(last if slash else first)[1] if last or not slash else None
+    start = _first_and_last_second(first)[0] if first or not slash else None
+    end = _first_and_last_second(last if slash else first)[1] if last or not slash else None
     if start and end and start > end:
         raise UsageError(f"The period {time} ends before it starts; write the earlier time first.")
     if start:
@@ -54,8 +56,8 @@ def _period(time: str) -> Iterator[Clause]:
         yield "start <= ?", [end]
 
 
-def _seconds(text: str) -> tuple[str, str]:
-    """Find the first and the last second of a time that may be no more than a year."""
+def _first_and_last_second(text: str) -> tuple[str, str]:
+    """Give, in ISO 8601, the first and last second of a time such as "1986" or "1986-06"."""
     bare = text.removesuffix("Z").removesuffix("+00:00")
     given = [int(part) for part in re.findall(r"\d+", bare)] if _MOMENT.fullmatch(bare) else []
     try:
@@ -69,7 +71,7 @@ def _seconds(text: str) -> tuple[str, str]:
     return f"{first.isoformat()}Z", f"{last.isoformat()}Z"
 
 
-def _area(box: str | Sequence[float]) -> Iterator[Clause]:
+def _box_clauses(box: str | Sequence[float]) -> Iterator[Clause]:
     """Give the conditions for a series to touch a box, which may cross the date line."""
     try:
         west, south, east, north = map(float, box.split(",") if isinstance(box, str) else box)

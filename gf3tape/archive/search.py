@@ -100,7 +100,7 @@ def search(
 
 
 def _matching_tapes(db: Connection, condition: Clause) -> dict[str, Row]:
-    """Find the tapes that have matching series, each with its count of those."""
+    """Find the tapes that have matching series: their id, checksum and count, by path."""
     text, values = condition
     counts = f"SELECT tape, count(*) AS count FROM {_JOINED} WHERE {text} GROUP BY tape"
     query = f"SELECT id, path, sha256, count FROM ({counts}) JOIN tapes ON id = tape ORDER BY path"
@@ -113,7 +113,7 @@ def _series_on(
     """Select some columns of the first `most` matching series of one tape, or of them all."""
     text, values = condition
     query = f"SELECT {columns} FROM {_JOINED} WHERE tape = ? AND {text} ORDER BY file, series"
-    # Or else the parameters of every tape would be read again for each.
+    # Without this, the parameters of all the tapes would be read again for each tape.
     this_tape = "WITH parameters AS (SELECT * FROM main.parameters WHERE tape = ?)"
     return db.execute(
         f"{this_tape} {query} LIMIT ?", [tape["id"], tape["id"], *values, most]
@@ -135,7 +135,10 @@ def _listing(
 
 
 def _find_shelf(db: Connection, database: Path) -> Path:
-    """Choose the place that has most of the tapes; in a tie, the one beside the database."""
+    """Find the folder of tapes: where it was catalogued, or where it moved with the database.
+
+    The place that has more of a sample of the tapes wins, and in a tie the second.
+    """
     paths = [from_stored(path) for (path,) in db.execute(f"{_TAPES} LIMIT {_SAMPLES}")]
     places = store.recorded_folders(db, database) or [database.parent]
     held = [sum(os.path.exists(real_file(place / p)) for p in paths) for place in places]  # noqa: PTH110

@@ -10,7 +10,7 @@ from gf3tape.archive.store import FileEntry
 
 
 class Shelf:
-    """All that lies under a folder. Paths are relative to it, with forward slashes."""
+    """A listing of everything under a folder. Paths are relative to it, with forward slashes."""
 
     def __init__(self, folder: Path, ignored: Collection[Path]) -> None:
         self.folder, self._ignored = folder, ignored
@@ -20,10 +20,10 @@ class Shelf:
         self._seen = {folder}
         self._queue = deque([folder])
         while self._queue:
-            self._list(self._queue.popleft())
+            self._list_folder(self._queue.popleft())
 
-    def _list(self, parent: Path) -> None:
-        """Take in all that one folder holds. What cannot be looked at is left out."""
+    def _list_folder(self, parent: Path) -> None:
+        """Add everything that is directly in one folder. What cannot be examined is left out."""
         try:
             paths, device = sorted(parent.iterdir()), parent.stat().st_dev
         except OSError as error:
@@ -42,7 +42,10 @@ class Shelf:
                     self._leave_out(path, "failed", f"{error.strerror}.")
 
     def _add(self, path: Path, device: int) -> None:
-        """Take in a file, queue a folder, or leave out a link that would repeat either."""
+        """Record a file, queue a folder, or leave out anything else, such as a second link.
+
+        `device` is that of the parent folder, and tells whether this is a mount point.
+        """
         status, linked = path.stat(), path.is_symlink()
         is_folder = stat.S_ISDIR(status.st_mode)
         real = path.resolve() if linked or is_folder else path
@@ -54,21 +57,26 @@ class Shelf:
             self._seen.add(real)
             self._queue.append(path)
         elif stat.S_ISREG(status.st_mode):
-            self.files[self._name(path)] = status.st_size, status.st_mtime_ns
+            self.files[self._relative_path(path)] = status.st_size, status.st_mtime_ns
         else:
             self._leave_out(path, "skipped", "It is a pipe, a socket or a device, and not a file.")
         is_mount_point = is_folder and status.st_dev != device
         if (linked or is_mount_point) and not leads_inside:
-            self.mounts.add(self._name(path))
+            self.mounts.add(self._relative_path(path))
 
-    def _name(self, path: Path) -> str:
+    def _relative_path(self, path: Path) -> str:
         return path.relative_to(self.folder).as_posix()
 
     def _leave_out(self, path: Path, status: str, reason: str) -> None:
-        self.others[self._name(path)] = FileEntry.left_out(status, reason)
+        """Record that a path is "skipped" or has "failed", and why."""
+        self.others[self._relative_path(path)] = FileEntry.left_out(status, reason)
 
     def out_of_reach(self, mounts: set[str]) -> set[str]:
-        """Find the folders whose files may still exist: those not listed, and empty `mounts`."""
+        """Find the paths that hide files which may still exist, such as an unmounted disk.
+
+        They are those that could not be examined, and any of the `mounts`, or the top folder, that
+        now has no file in it.
+        """
         shut = {path for path, entry in self.others.items() if entry.has("failed")}
         filled = {place for path in self.files for place in path_and_parents(path)}
         return shut | ({".", *mounts} - filled)

@@ -64,6 +64,7 @@ class FileEntry:
         return cls({}, {"": TapeEntry.left_out(status, reason)})
 
     def has(self, status: str) -> bool:
+        """Tell whether some tape in the file has this status, such as "indexed"."""
         return any(tape.facts["status"] == status for tape in self.tapes.values())
 
 
@@ -96,7 +97,7 @@ def connect(database: Path, *, write: bool = False) -> Iterator[sqlite3.Connecti
     """Open a catalogue. To `write`, make it if need be, and add the columns that it lacks."""
     is_empty = not database.exists() or (database.is_file() and not database.stat().st_size)
     if not (write and is_empty):
-        _identify(database)
+        _check_is_catalogue(database)
     elif not database.parent.is_dir():
         raise CatalogError(f"Cannot write {database}: there is no folder {database.parent}.")
     # Not mode=ro, which could not roll back the half-written reel of a run that was killed.
@@ -115,7 +116,7 @@ def connect(database: Path, *, write: bool = False) -> Iterator[sqlite3.Connecti
         raise CatalogError(f"Cannot use the catalogue {database}: {error}.{advice}") from error
 
 
-def _identify(database: Path) -> None:
+def _check_is_catalogue(database: Path) -> None:
     """Refuse a file that is not a catalogue that we know.
 
     This goes by its first bytes, because SQLite may write to a file on merely opening it.
@@ -139,27 +140,27 @@ def _identify(database: Path) -> None:
 
 
 def _complete_schema(db: sqlite3.Connection) -> None:
-    """Make whatever tables and columns are lacking, under the lock, as another run may too."""
+    """Create any tables and columns that are lacking, in a transaction as runs may overlap."""
     with transaction(db):
-        if not _columns(db):
+        if not _columns_of_tapes(db):
             db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
             db.execute(f"PRAGMA user_version = {VERSION}")
             schema = (files("gf3tape.archive") / "schema.sql").read_text("utf-8")
             for statement in schema.split(";\n"):  # `executescript` would end the transaction
                 db.execute(statement)
         for name, declaration in _ADDED_COLUMNS.items():
-            if name not in _columns(db):
+            if name not in _columns_of_tapes(db):
                 db.execute(f"ALTER TABLE tapes ADD COLUMN {name} {declaration}")
         db.execute("CREATE INDEX IF NOT EXISTS tapes_by_bundle ON tapes (bundle)")
 
 
-def _columns(db: sqlite3.Connection) -> set[str]:
+def _columns_of_tapes(db: sqlite3.Connection) -> set[str]:
     return {column["name"] for column in db.execute("PRAGMA table_info(tapes)")}
 
 
 @contextmanager
 def transaction(db: sqlite3.Connection) -> Iterator[None]:
-    """Write all or nothing. Within another transaction, this is part of that one."""
+    """Make the writes in a `with` block all happen or none. It joins any open transaction."""
     if db.in_transaction:
         yield
         return
@@ -169,20 +170,23 @@ def transaction(db: sqlite3.Connection) -> Iterator[None]:
 
 
 def known_files(db: sqlite3.Connection) -> dict[str, sqlite3.Row]:
-    """A row of `tapes` for each file, by its path. For a bundle, it is an indexed one if any is."""
+    """Give one row of `tapes` for each file, by its path.
+
+    For a bundle, it is the row of an indexed tape if there is one.
+    """
     rows = db.execute("SELECT * FROM tapes ORDER BY status = 'indexed'")
     return {from_stored(row["bundle"] or row["path"]): row for row in rows}
 
 
 def count_outdated(db: sqlite3.Connection) -> int:
     """Count the entries that an earlier edition of the reader made."""
-    edition = "edition" if "edition" in _columns(db) else "1"
+    edition = "edition" if "edition" in _columns_of_tapes(db) else "1"
     query = f"SELECT count(*) FROM tapes WHERE sha256 NOT NULL AND {edition} < ?"
     return int(db.execute(query, [EDITION]).fetchone()[0])
 
 
 def searchable_content(db: sqlite3.Connection, file: str) -> list[list[tuple[Any, ...]]]:
-    """What a search can tell of a file's tapes, so that two readings of it can be compared."""
+    """List a file's rows that bear on a search, to compare before and after it is reindexed."""
     tables = {
         "series": "file, series, kind, start, end, south, north, west, east, rows, damaged",
         "parameters": "parameter_set, column_name",
@@ -211,7 +215,7 @@ def set_fact(db: sqlite3.Connection, file: str, column: str, value: object) -> N
 
 
 def replace(db: sqlite3.Connection, file: str, entry: FileEntry) -> None:
-    """Put a file's entry in place of any that it had: all of it, or none."""
+    """Store a file's entry in place of any that it had, in one transaction."""
     with transaction(db):
         remove(db, file)
         for member, tape in entry.tapes.items():
@@ -221,10 +225,12 @@ def replace(db: sqlite3.Connection, file: str, entry: FileEntry) -> None:
                 **entry.facts,
                 **tape.facts,
             }
-            number = db.execute(_insertion("tapes", list(facts)), list(facts.values())).lastrowid
+            number = db.execute(
+                _insert_statement("tapes", list(facts)), list(facts.values())
+            ).lastrowid
             for table, columns in tape.tables.items():
                 rows = ((number, *row) for row in zip(*columns.values(), strict=True))
-                db.executemany(_insertion(table, ["tape", *columns]), rows)
+                db.executemany(_insert_statement(table, ["tape", *columns]), rows)
 
 
 def tape_path(file: str, member: str) -> str:
@@ -232,7 +238,7 @@ def tape_path(file: str, member: str) -> str:
     return f"{file}/{member}" if member else file
 
 
-def _insertion(table: str, columns: list[str]) -> str:
+def _insert_statement(table: str, columns: list[str]) -> str:
     return f"INSERT INTO {table} ({', '.join(columns)}) VALUES ({', '.join('?' * len(columns))})"
 
 
@@ -248,6 +254,9 @@ def record_folder(db: sqlite3.Connection, database: Path, folder: Path) -> None:
 
 
 def recorded_folders(db: sqlite3.Connection, database: Path) -> list[Path]:
-    """Where the shelf was, and where it is if it has moved together with the database."""
+    """Give the two places where the folder of tapes may be, or none in a new catalogue.
+
+    The first is where it was catalogued. The second is where it is if it moved with the database.
+    """
     places = db.execute("SELECT absolute, relative FROM shelf").fetchone() or ()
     return [(database.resolve().parent / from_stored(place)).resolve() for place in places]
