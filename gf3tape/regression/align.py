@@ -16,7 +16,7 @@ Cost = Callable[[Indexes, Indexes], Indexes]
 
 
 class Pairs(NamedTuple):
-    """Indexes of the items that correspond. Both rise."""
+    """The indexes of old items, and of the new items that they correspond to. Both rise."""
 
     old: Indexes
     new: Indexes
@@ -25,19 +25,21 @@ class Pairs(NamedTuple):
         return Pairs(self.old[which], self.new[which])
 
     def join(self, other: "Pairs") -> "Pairs":
+        """Merge two sets of pairs that do not cross, keeping their order."""
         return Pairs(*(np.sort(np.append(*sides)) for sides in zip(self, other, strict=True)))
 
 
 def unpaired(size: int, paired: Indexes) -> Indexes:
-    """List the items that have no partner."""
+    """List the indexes below `size` that are not among the `paired`."""
     return np.delete(np.arange(size), paired)
 
 
 def align(old: Indexes, new: Indexes, keys: Iterable[tuple[Words, Words]], cost: Cost) -> Pairs:
-    """Pair the items of each group. `old` and `new` give the group of each item, rising.
+    """Pair old items with new ones, in order and within each group, so that few differ.
 
-    Items with equal keys are anchors, as in a patience diff, and each key in turn works on
-    the gaps that the last one left. A group keeps its anchors only if they save differences.
+    `old` and `new` give the group of each item, rising. Items with equal `keys` become anchors, as
+    in a patience diff. Each key in turn works on the gaps between the anchors found so far. A group
+    keeps its anchors only if they leave fewer differences than pairing in order does.
     """
     groups = max(old.max(initial=0), new.max(initial=0)) + 1
     items = np.bincount(old, minlength=groups) + np.bincount(new, minlength=groups)
@@ -68,13 +70,16 @@ def align_words(old: Words, new: Words) -> Pairs:
 
 
 def _gaps(groups: Indexes, anchors: Indexes) -> tuple[Indexes, Indexes]:
-    """List the items that are not anchors, and number their gaps alike for both sequences."""
+    """List the items that are not anchors, and the number of the gap that each is in.
+
+    A gap lies between two anchors of a group, and has the same number in both sequences.
+    """
     free = unpaired(len(groups), anchors)
     return free, groups[free] + np.searchsorted(anchors, free)
 
 
 def _find_anchors(old: Indexes, new: Indexes, anchors: Pairs, key: tuple[Words, Words]) -> Pairs:
-    """Pair, in order, the keys that occur equally often on both sides of a gap."""
+    """Find more anchors: items whose key occurs equally often in a gap's old and new items."""
     old_items, old_labels, old_runs = _sorted_by_key(old, anchors.old, key[0])
     new_items, new_labels, new_runs = _sorted_by_key(new, anchors.new, key[1])
     pairs = Pairs(
@@ -86,9 +91,10 @@ def _find_anchors(old: Indexes, new: Indexes, anchors: Pairs, key: tuple[Words, 
 
 
 def _sorted_by_key(groups: Indexes, anchors: Indexes, keys: Words) -> tuple[Indexes, Words, Runs]:
-    """Sort the free items into runs that share a gap and a key.
+    """Sort the items that are not anchors into runs that share a gap and a key.
 
-    Each run has a label, which is a digest of its gap, its key and its length.
+    The result is the sorted items, a label for each run, and the runs. A label is a digest of the
+    run's gap, key and length.
     """
     free, gaps = _gaps(groups, anchors)
     gap_and_key = keys[free] + weights(gaps)
@@ -98,9 +104,11 @@ def _sorted_by_key(groups: Indexes, anchors: Indexes, keys: Words) -> tuple[Inde
 
 
 def _fill_gaps(old: Indexes, new: Indexes, anchors: Pairs, cost: Cost) -> Pairs:
-    """Pair the free items of each gap, leaving out one run of its longer side: the cheapest.
+    """Pair the items between the anchors, in order.
 
-    So the items before some split are paired from the gap's start, and the rest from its end.
+    Where a gap has more items on one side, one run of them stays unpaired, and the run that leaves
+    the fewest differences is chosen. So the items before some split are paired from the gap's
+    start, and the rest from its end.
     """
     (old_free, old_gaps), (new_free, new_gaps) = _gaps(old, anchors.old), _gaps(new, anchors.new)
     size = max(old_gaps.max(initial=0), new_gaps.max(initial=0)) + 1
@@ -109,6 +117,7 @@ def _fill_gaps(old: Indexes, new: Indexes, anchors: Pairs, cost: Cost) -> Pairs:
     gap, place = paired.owners, paired.places
 
     def counting_from(old_firsts: Indexes, new_firsts: Indexes) -> Pairs:
+        """Pair the items of each gap in order, from these first items."""
         return Pairs(old_free[old_firsts[gap] + place], new_free[new_firsts[gap] + place])
 
     from_start = counting_from(old_runs.starts, new_runs.starts)

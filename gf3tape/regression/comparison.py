@@ -40,21 +40,22 @@ class Difference:
     def __str__(self) -> str:
         numbers = [(name, getattr(self, name)) for name in ("reel", "file", "series", "record")]
         place = ", ".join(f"{name} {number}" for name, number in numbers if number)
-        parts = [f"{place} ({_shown(self.identifier)[1:-1]})" if self.identifier else place]
+        parts = [f"{place} ({_spell_value(self.identifier)[1:-1]})" if self.identifier else place]
         if self.cycle:
             last = self.cycle + self.count - 1
             parts.append(f"cycles {self.cycle}-{last}" if self.count > 1 else f"cycle {last}")
         subject = self.kind if self.kind in ("header", "note", "damage", "checksum") else None
         parts.append(" ".join(filter(None, (subject, self.parameter, self.field))))
         if self.change == "changed" and (self.old, self.new) != (None, None):
-            what = f"{_shown(self.old)} -> {_shown(self.new)}"
+            what = f"{_spell_value(self.old)} -> {_spell_value(self.new)}"
         else:
             content = self.new if self.old is None else self.old
-            what = self.change if content is None else f"{self.change} {_shown(content)}"
+            what = self.change if content is None else f"{self.change} {_spell_value(content)}"
         return f"{', '.join(filter(None, parts))}: {what}"
 
 
-def _shown(value: Any) -> str:
+def _spell_value(value: Any) -> str:
+    """Spell a value for a person: a number, text in quotes, or "missing"."""
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
     return "missing" if value is None else json.dumps(value)  # which escapes control characters
@@ -124,21 +125,24 @@ class Tally:
         self._listed: list[Difference] = []
 
     def add(self, kind: str, count: int, differences: Iterable[dict[str, Any]]) -> None:
-        """Count `count` differences, and draw from `differences` only those that may be listed."""
+        """Count `count` differences of one kind, and keep as many as may be listed.
+
+        Each item of `differences` has the fields of a `Difference`. The rest are never read.
+        """
         if count:
             self.counts[kind] += int(count)
             self._listed += (Difference(kind, **d) for d in islice(differences, self._limit))
             if len(self._listed) > 2 * self._limit:
                 self._listed = self._first()
 
-    def one(self, kind: str, **difference: Any) -> None:
+    def add_one(self, kind: str, **difference: Any) -> None:
         self.add(kind, 1, [difference])
 
-    def damage(self, old: Mapping[str, int], new: Mapping[str, int]) -> None:
-        """Compare two tapes' counts of errors."""
+    def add_damage(self, old: Mapping[str, int], new: Mapping[str, int]) -> None:
+        """Add a difference for each error code of which two tapes have different counts."""
         for code in sorted({*old, *new}):
             if old.get(code) != new.get(code):
-                self.one("damage", field=code, old=old.get(code, 0), new=new.get(code, 0))
+                self.add_one("damage", field=code, old=old.get(code, 0), new=new.get(code, 0))
 
     def _first(self) -> list[Difference]:
         """Return the first `limit` differences: damage, then by place, and checksums last."""

@@ -61,7 +61,9 @@ def compare_series(
         _AlikeSeries(old, new, pairs.take(alike), tolerance, tally).compare()
 
 
-def _redefined(old: list[ColumnMeaning], new: list[ColumnMeaning]) -> Iterator[dict[str, Any]]:
+def _definition_changes(
+    old: list[ColumnMeaning], new: list[ColumnMeaning]
+) -> Iterator[dict[str, Any]]:
     """Say which columns were removed or added, and how the definitions of others changed."""
     only_old = [meaning for meaning in old if meaning not in new]
     only_new = [meaning for meaning in new if meaning not in old]
@@ -108,7 +110,8 @@ class _AlikeSeries:
         self.batch_rows = max(_PROBE, ALIGNED_BYTES // row_bytes)
 
     def compare(self) -> None:
-        for change in _redefined(*self.meanings):
+        """Tally all the differences in these pairs: of their definitions, cycles and values."""
+        for change in _definition_changes(*self.meanings):
             places = (self.new.place(series) | change for series in self.pairs.new)
             self.tally.add("parameter", len(self.pairs.new), places)
         pieces = self._pieces()
@@ -116,14 +119,14 @@ class _AlikeSeries:
             pieces.old_stops - pieces.old_firsts, pieces.new_stops - pieces.new_firsts
         )
         for first, stop in pairwise(Runs.of_equal(np.cumsum(sizes) // self.batch_rows).edges):
-            self._compare(_Pieces(*(array[first:stop] for array in pieces)))
+            self._compare_pieces(_Pieces(*(array[first:stop] for array in pieces)))
 
     def _pieces(self) -> _Pieces:
         """Cut the pairs into pieces that fit in a batch, in order."""
         (a, b), old, new = self.pairs, self.old.rows, self.new.rows
         whole = np.column_stack([old.starts[a], old.ends[a], new.starts[b], new.ends[b]])
         is_long = np.minimum(old.sizes[a], new.sizes[b]) > self.batch_rows + _PROBE
-        cut = [self._cut(*limits) for limits in whole[is_long]]
+        cut = [self._cut_long_pair(*limits) for limits in whole[is_long]]
         counts = np.ones(len(whole), np.intp)
         counts[is_long] = list(map(len, cut))
         runs = Runs(counts)
@@ -131,8 +134,12 @@ class _AlikeSeries:
         limits[runs.spread(is_long)] = np.concatenate([whole[:0], *cut])
         return _Pieces._make([*limits.T, runs.spread(a), runs.spread(b)])
 
-    def _cut(self, a: int, a_stop: int, b: int, b_stop: int) -> Indexes:
-        """Cut the old rows from `a` and the new rows from `b` at rows that correspond."""
+    def _cut_long_pair(self, a: int, a_stop: int, b: int, b_stop: int) -> Indexes:
+        """Cut one long pair of series into pieces, at rows that correspond.
+
+        The old rows run from `a` to `a_stop`, and the new from `b` to `b_stop`. The result has
+        those four limits for each piece.
+        """
         cuts = [(a, b)]
         while min(a_stop - a, b_stop - b) > self.batch_rows + _PROBE:
             a, b = a + self.batch_rows, b + self.batch_rows
@@ -145,7 +152,7 @@ class _AlikeSeries:
         return np.array([(a, next_a, b, next_b) for (a, b), (next_a, next_b) in pairwise(cuts)])
 
     def _misfit(self, cut: tuple[int, int]) -> int:
-        """Count the values that differ in the first few rows after a cut."""
+        """Count the values that differ in the first few rows after a cut (old row, new row)."""
         probe = np.arange(_PROBE)
         return int(self._cost(*self._read(cut[0] + probe, cut[1] + probe), probe, probe).sum())
 
@@ -159,6 +166,7 @@ class _AlikeSeries:
         return [(a, row) for row in best.tolist()]
 
     def _read(self, old: Indexes, new: Indexes) -> tuple[ValuesByColumn, ValuesByColumn]:
+        """Decode the shared columns of some rows of the old tape, and some of the new."""
         return self.old.read(old, self.dtypes), self.new.read(new, self.dtypes)
 
     def _cost(self, old: ValuesByColumn, new: ValuesByColumn, a: Indexes, b: Indexes) -> Indexes:
@@ -169,7 +177,10 @@ class _AlikeSeries:
         return cost
 
     def _keys(self, old: ValuesByColumn, new: ValuesByColumn) -> Iterator[tuple[Words, Words]]:
-        """Give keys to align by: whole rows, then the first columns, as a depth seldom changes."""
+        """Give the old and new keys to align rows by: whole rows, then each of the first columns.
+
+        The first column is often a depth or a time, which an edit seldom changes.
+        """
 
         def whole_rows(values: ValuesByColumn) -> Words:
             words = (meaning.words(values[meaning.key]) for meaning in self.shared)
@@ -180,7 +191,7 @@ class _AlikeSeries:
         for meaning in self.shared[:_KEY_COLUMNS]:
             yield meaning.words(old[meaning.key]), meaning.words(new[meaning.key])
 
-    def _compare(self, pieces: _Pieces) -> None:
+    def _compare_pieces(self, pieces: _Pieces) -> None:
         """Align the rows of one batch of pieces, and tally how they differ."""
         old_rows, old_pieces = self._rows_to_align(pieces.old_firsts, pieces.old_stops)
         new_rows, new_pieces = self._rows_to_align(pieces.new_firsts, pieces.new_stops)
@@ -195,13 +206,15 @@ class _AlikeSeries:
         series = pieces.new_series[new_pieces[pairs.new]]
         for meaning in self.shared:
             before, after = old[meaning.key][pairs.old], new[meaning.key][pairs.new]
-            at = np.flatnonzero(self.tolerance.differ(meaning, before, after))
-            self._tally_values(meaning, series[at], new_rows[at], before[at], after[at])
+            changed = np.flatnonzero(self.tolerance.differ(meaning, before, after))
+            self._tally_values(
+                meaning, series[changed], new_rows[changed], before[changed], after[changed]
+            )
 
     def _rows_to_align(self, firsts: Indexes, stops: Indexes) -> tuple[Indexes, Indexes]:
-        """List the rows of some pieces, and the piece of each.
+        """List the rows of some pieces, and the piece that each row is in.
 
-        A piece that is far longer than its partner can be is paired by its two ends alone.
+        Of a very long piece only the two ends are listed, as its partner is too short for more.
         """
         end_rows = 2 * self.batch_rows
         runs = Runs(np.minimum(stops - firsts, 2 * end_rows))
@@ -228,7 +241,10 @@ class _AlikeSeries:
         old: NDArray[Any],
         new: NDArray[Any],
     ) -> None:
-        """Count changed values. The same change in a run of cycles, as of a constant, is one."""
+        """Tally the changed values of one column. One change in a run of cycles counts once.
+
+        Such a run comes, for example, from a changed constant.
+        """
         goes_on = np.zeros(len(rows), bool)
         goes_on[1:] = (np.diff(rows) == 1) & (np.diff(series) == 0)
         for values in (old, new):

@@ -55,9 +55,9 @@ def diff(
             stored.compare_records(old, new, ignored, tally)
         else:
             _compare_meaning(TapeMeaning(old, ignored), TapeMeaning(new, ignored), allowed, tally)
-        tally.damage(stored.error_counts(old), stored.error_counts(new))
+        tally.add_damage(stored.error_counts(old), stored.error_counts(new))
         if not tally.counts and not stored.damaged_alike(old, new, ignored):
-            tally.one("damage", field="unreadable")
+            tally.add_one("damage", field="unreadable")
         return tally.result(old.findings, new.findings)
 
 
@@ -66,24 +66,24 @@ def _compare_meaning(
 ) -> None:
     """Tally what was added and removed, then the changes within what both tapes have."""
 
-    def reel(index: int) -> dict[str, Any]:
+    def reel_place(index: int) -> dict[str, Any]:
         return {"reel": int(index) + 1}
 
-    def file_in(tape: TapeMeaning) -> Place:
+    def file_places(tape: TapeMeaning) -> Place:
         return lambda n: {"file": int(n) + 1, "identifier": tape.files.value(n, "identifier")}
 
     both = np.arange(min(len(old.reels), len(new.reels)))
     files, series, lone_files, lone_series = pair_up(old.fingerprints, new.fingerprints)
     for side, (change, tape) in enumerate([("removed", old), ("added", new)]):
         for kind, indexes, place in (
-            ("reel", unpaired(len(tape.reels), both), reel),
-            ("file", lone_files[side], file_in(tape)),
+            ("reel", unpaired(len(tape.reels), both), reel_place),
+            ("file", lone_files[side], file_places(tape)),
             ("series", lone_series[side], tape.place),
         ):
             tally.add(kind, len(indexes), (place(n) | {"change": change} for n in indexes))
-    _compare_headers(old.reels, new.reels, Pairs(both, both), reel, tally)
-    _compare_headers(old.ends, new.ends, Pairs(both, both), reel, tally)
-    _compare_headers(old.files, new.files, files, file_in(new), tally)
+    _compare_headers(old.reels, new.reels, Pairs(both, both), reel_place, tally)
+    _compare_headers(old.ends, new.ends, Pairs(both, both), reel_place, tally)
+    _compare_headers(old.files, new.files, files, file_places(new), tally)
     _compare_headers(old.series, new.series, series, new.place, tally)
     compare_series(old, new, series, tolerance, tally)
 
@@ -106,7 +106,7 @@ def _compare_headers(
 
 
 def _line_changes(old: tuple[str, ...], new: tuple[str, ...]) -> list[dict[str, Any]]:
-    """List the lines of notes that were removed, added or changed."""
+    """List the lines of notes that were removed, added or changed, as fields of differences."""
     if len(old) == len(new) and sum(map(str.__ne__, old, new)) == 1:  # the usual case, and quick
         pairs = Pairs(np.arange(len(old)), np.arange(len(new)))
     else:

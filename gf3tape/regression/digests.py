@@ -17,7 +17,7 @@ _QUIET_NAN = np.uint64(0x7FF8 << 48)
 
 
 def mix(words: Words) -> Words:
-    """The finaliser of SplitMix64. It is one-to-one, and leaves 0 as 0."""
+    """Scramble the bits of each word, as SplitMix64 ends. It is one-to-one, and keeps 0 as 0."""
     mixed = words ^ (words >> np.uint64(30))
     mixed *= np.uint64(0xBF58476D1CE4E5B9)
     mixed ^= mixed >> np.uint64(27)
@@ -27,12 +27,18 @@ def mix(words: Words) -> Words:
 
 
 def weights(places: Indexes) -> Words:
-    """A factor for each place from 0. It is odd, so a change in one place always changes a sum."""
+    """Give an odd 64-bit factor for each place from 0, for sums that depend on order.
+
+    Since the factors are odd, a change in any one place always changes the sum.
+    """
     return mix((places + 1).astype(np.uint64)) | np.uint64(1)
 
 
 def as_words(values: NDArray[Any], *, signed_zero: bool = False) -> Words:
-    """A word for each number or text, whatever its width. What is missing gives 0."""
+    """Turn each number or text into a 64-bit word. A missing value gives 0.
+
+    The width of a text column makes no difference. -0 differs from 0 only with `signed_zero`.
+    """
     if values.dtype.kind == "U":
         width = values.itemsize // 4
         points = np.ascontiguousarray(values).view(np.uint32).reshape(len(values), width)
@@ -54,7 +60,7 @@ def of_text(text: str) -> int:
 
 
 def summed(words: Words, owners: Indexes, size: int) -> Words:
-    """The sum of the words of each of `size` owners."""
+    """Add up the words of each of `size` owners. `owners` says whose each word is."""
     sums = np.zeros(size, np.uint64)
     np.add.at(sums, owners, words)
     return sums

@@ -46,14 +46,14 @@ def manifest(
     """Describe a tape, which is open or is what `open` takes. With `output`, save that as JSON."""
     with open_rereadable(tape, **reading) as opened:
         if output is None:
-            return _describe(opened)
+            return _build_manifest(opened)
         with whole_file(output, force=force, inputs=opened.inputs) as part:
-            described = _describe(opened)
+            described = _build_manifest(opened)
             part.write_bytes(as_json(described).encode())
         return described
 
 
-def _describe(tape: Tape) -> Manifest:
+def _build_manifest(tape: Tape) -> Manifest:
     """Build the manifest of an open tape."""
     meaning = TapeMeaning(tape)
     # A parameter that is defined in two ways within one series has the sum of both digests.
@@ -90,10 +90,12 @@ def _describe(tape: Tape) -> Manifest:
 
 
 def _hex(digest: int) -> str:
+    """Spell the low 64 bits of a digest as 16 hexadecimal digits."""
     return f"{int(digest) % 2**64:016x}"
 
 
 def _header_entry(headers: HeaderDigests, index: int) -> dict[str, Any]:
+    """Make the part of a file's or series' entry that comes from its header and notes."""
     return {
         "identifier": headers.value(index, "identifier"),
         "start": headers.value(index, "start") or "",
@@ -106,6 +108,7 @@ def as_json(described: Manifest) -> str:
     """Write a manifest with a line for each series, so that version control shows a change."""
 
     def dump(value: Any, indent: str) -> str:
+        """Spell a value as JSON. Only a list, or an object that holds one, takes several lines."""
         inner = indent + "  "
         if isinstance(value, list) and value:
             lines, ends = [dump(item, inner) for item in value], "[]"
@@ -145,7 +148,7 @@ def read_manifest(source: Mapping[str, Any] | StrPath | bytes) -> Manifest:
 
 
 def _faults(value: Any, shape: Any, path: str) -> Iterator[str]:
-    """Say where a JSON value departs from a part of `_SHAPE`."""
+    """Say where a JSON value, at `path` in a manifest, does not match its part of `_SHAPE`."""
     kind: Any = shape if isinstance(shape, type) else type(shape)
     if isinstance(shape, re.Pattern):
         if not (isinstance(value, str) and shape.fullmatch(value)):

@@ -68,16 +68,19 @@ class ColumnMeaning(NamedTuple):
 
     @property
     def seed(self) -> int:
-        """The digest of all but the name, to which that of the values is added."""
+        """A digest of the definition without the name. That of the values is added to it."""
         return of_text("\n".join((self.type, self.code, self.label, self.attribute_of)))
 
     @property
     def exact(self) -> bool:
-        """Whether its numbers are codes or parts of a date, which no tolerance may blur."""
+        """Whether its numbers are codes or parts of a date, to which no tolerance applies."""
         return self.code[:4] in (*PARTS, "FFFF") or bool(describe(self.code).values)
 
     def words(self, values: NDArray[Any]) -> Words:
-        """Give the word of each value. In -0 degrees 30 minutes, the sign is the hemisphere."""
+        """Turn each value into a 64-bit word, so that equal values have equal words.
+
+        In an angle -0 differs from 0, since in -0 degrees 30 minutes the sign is the hemisphere.
+        """
         return as_words(values, signed_zero=self.code[:4] in _ANGLES)
 
 
@@ -112,7 +115,7 @@ class HeaderDigests:
         return self._lines.get(index, ())
 
     def value(self, index: int, name: str) -> Any:
-        """Read a field as JSON can hold it. One that cannot be read is given as it stands."""
+        """Read a field of one header for JSON. An invalid field is given as its raw text."""
         slot = next(slot for slot in self.slots if slot.name == name)
         text = slot.cut(self._chars[index]).tobytes().decode("latin-1")
         try:
@@ -122,13 +125,14 @@ class HeaderDigests:
         return str(value) if value and isinstance(slot.field, When) else value
 
     def fingerprints(self, data: Words) -> Fingerprints:
+        """Put the digests of the headers together with those of their `data`, for pairing."""
         return Fingerprints(
             self.fields["identifier"], self.fields["start"], self.header, self.notes, data
         )
 
 
 def _field_words(field: LayoutField, chars: Chars) -> Words:
-    """Give the word of one field in each of some headers. That of a date has its precision too."""
+    """Turn one field of each of some headers into a word. A date's includes its precision."""
     values, invalid = field.column(chars)
     if isinstance(field, When):
         values = np.where(np.isnat(values), np.nan, values.view(np.int64) * 8 + field.given(chars))
@@ -205,7 +209,7 @@ class TapeMeaning:
         return [self.meanings[number] for number in self.parameters.meanings[first:stop]]
 
     def dtypes(self, series: Indexes) -> dict[ColumnKey, np.dtype[Any]]:
-        """Find for each column a type that holds its values in all of these series, which rise."""
+        """Find for each column a type that holds its values in some series, given in order."""
         span, _ = self._table.cut_around(self.rows.starts[series[0]], self.rows.ends[series[-1]])
         dtypes: dict[ColumnKey, np.dtype[Any]] = {}
         for schema in span.of_series(series).schemas:
@@ -215,7 +219,7 @@ class TapeMeaning:
         return dtypes
 
     def read(self, rows: Indexes, dtypes: dict[ColumnKey, np.dtype[Any]]) -> ValuesByColumn:
-        """Decode some rows, which count through the tape and rise."""
+        """Decode the columns in `dtypes` for some rows, numbered through the tape and in order."""
         values = {
             key: np.full(len(rows), "" if dtype.kind == "U" else np.nan, dtype)
             for key, dtype in dtypes.items()
@@ -240,6 +244,9 @@ class TapeMeaning:
 
 
 def _meanings(schema: Schema) -> dict[ColumnMeaning, Column]:
-    """Say what a layout's columns mean, under the names that they would have on a tape alone."""
+    """Map the meaning of each column of a layout to that column.
+
+    The meanings have the names that the columns would have on a tape with no other layout.
+    """
     alone = Namer().schema(schema.constants, schema.area, has_cycles=schema.has_cycles)
     return dict(zip(map(ColumnMeaning.of, alone.columns), schema.columns, strict=True))

@@ -39,7 +39,7 @@ class Pairing(NamedTuple):
 
 def pair_up(old: TapeFingerprints, new: TapeFingerprints) -> Pairing:
     """Align the files of two tapes, then the series within them."""
-    old_files, new_files = _file_prints(old), _file_prints(new)
+    old_files, new_files = _file_digests(old), _file_digests(new)
     one_group = np.zeros(len(old_files), np.intp), np.zeros(len(new_files), np.intp)
     files = _pair(old_files, new_files, *one_group)
     lone_files = unpaired(len(old_files), files.old), unpaired(len(new_files), files.new)
@@ -60,7 +60,7 @@ def _series_in(tape: TapeFingerprints, files: Indexes) -> tuple[Indexes, Indexes
     return runs.spread(tape.series_of_files.starts[files]) + runs.places, runs.owners
 
 
-def _file_prints(tape: TapeFingerprints) -> Words:
+def _file_digests(tape: TapeFingerprints) -> Words:
     """Make a row of digests for each file, from its header and its series.
 
     After the fields of `Fingerprints` come the greatest and least digests among its series,
@@ -69,6 +69,7 @@ def _file_prints(tape: TapeFingerprints) -> Words:
     runs, series = tape.series_of_files, tape.series
 
     def in_order(words: Words) -> Words:
+        """Make one digest for each file from the words of its series, in their order."""
         return summed(mix(words) * weights(runs.places), runs.owners, len(runs))
 
     files = tape.files._replace(
@@ -81,7 +82,10 @@ def _file_prints(tape: TapeFingerprints) -> Words:
 
 
 def _pair(old: Words, new: Words, old_groups: Indexes, new_groups: Indexes) -> Pairs:
-    """Pair files or series. Each has a row of digests, which begins with its `Fingerprints`."""
+    """Pair old files or series with new ones, within each group.
+
+    Each has a row of digests, which begins with its `Fingerprints`.
+    """
     identifier, start, _, _, data = range(len(Fingerprints._fields))
     everything = slice(None)
     choices = everything, [identifier, start, data], [identifier, start], [data], everything

@@ -21,6 +21,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 
 def pytest_terminal_summary(terminalreporter: Any) -> None:
+    """List the tapes that this run recorded."""
     for outcome in ("passed", "failed"):
         for report in terminalreporter.getreports(outcome):
             for entry in getattr(report, "user_properties", None) or ():
@@ -56,7 +57,7 @@ class Regression:
         from tapeimg.output import whole_file
         from tapeimg.source import load
 
-        path = self._test_file.parent / (recording or self._name_for(tape))
+        path = self._test_file.parent / (recording or self._next_recording_path(tape))
         record = self._request.config.getoption(FLAG)
         data = load(tape).tobytes()
         named = tape if isinstance(tape, str | os.PathLike) else data
@@ -79,7 +80,8 @@ class Regression:
             scratch.write_bytes(data)
         self._request.node.user_properties.append((_RECORDED, str(path)))
 
-    def _name_for(self, tape: object) -> Path:
+    def _next_recording_path(self, tape: object) -> Path:
+        """Make the default path of a recording from the test's name, numbered after the first."""
         self._calls += 1
         test = self._request.node.nodeid.partition("::")[2].replace("::", ".", 1)
         name = re.sub(r"[^\w.-]+", "_", test, flags=re.ASCII).strip("_")[:100]

@@ -55,13 +55,13 @@ def image_checksums(tape: Tape | Openable) -> list[dict[str, Any]]:
     return [{"bytes": size, "sha256": checksum} for checksum, size in sums]
 
 
-def _chunks(tape: Tape) -> list[Indexes]:
+def _record_chunks(tape: Tape) -> list[Indexes]:
     """List the sound records in chunks. The test file, whose length varies, is left out."""
     records = np.flatnonzero(tape.source.stream.ids != TEST)
     return np.split(records, range(CHUNK, len(records), CHUNK))
 
 
-def _chars(tape: Tape, records: Indexes, ignored: Collection[str] = ()) -> Chars:
+def _comparable_chars(tape: Tape, records: Indexes, ignored: Collection[str] = ()) -> Chars:
     """Copy records, with blanks for the `ignored` header fields and the translation table."""
     chars = np.array(tape.source.stream.take(records), order="C")
     for kind, layout in HEADER_LAYOUTS.items():
@@ -73,9 +73,9 @@ def _chars(tape: Tape, records: Indexes, ignored: Collection[str] = ()) -> Chars
 
 def record_checksum(tape: Tape, ignored: Collection[str] = ()) -> dict[str, Any]:
     """Give the count and SHA-256 of the records, which a copy in another code or form shares."""
-    checksum, chunks = sha256(), _chunks(tape)
+    checksum, chunks = sha256(), _record_chunks(tape)
     for records in chunks:
-        checksum.update(_chars(tape, records, ignored).tobytes())
+        checksum.update(_comparable_chars(tape, records, ignored).tobytes())
     return {"count": sum(map(len, chunks)), "sha256": checksum.hexdigest()}
 
 
@@ -86,14 +86,18 @@ def error_counts(tape: Tape) -> dict[str, int]:
 
 
 def level_that_sees_all(tape: Tape) -> str:
-    """Choose the loosest comparison that misses nothing: what cannot be read has no meaning."""
+    """Choose the loosest level of comparison that would notice any change to a tape.
+
+    That is "meaning" if every value can be read. What cannot be read shows only in the "records"
+    or, if the image itself is damaged, in the "bytes".
+    """
     if error_counts(tape).keys() <= _READABLE:
         return "meaning"
     return "bytes" if any(f.records for *_, f in tape.source.stream.faults()) else "records"
 
 
 def damaged_alike(old: Tape, new: Tape, ignored: Collection[str]) -> bool:
-    """Whether all that could not be read of two tapes is stored alike."""
+    """Tell whether two tapes with the same meaning also agree in what cannot be read."""
     level = level_that_sees_all(old)
     if level == "bytes":
         return image_checksums(old) == image_checksums(new)
@@ -105,15 +109,17 @@ class _RecordDigests:
 
     def __init__(self, tape: Tape, ignored: Collection[str]) -> None:
         self._tape, self._ignored = tape, ignored
-        chunks = _chunks(tape)
+        chunks = _record_chunks(tape)
         self._numbers = np.concatenate(chunks)
-        words = (_chars(tape, chunk, ignored).view(np.uint64) for chunk in chunks)
+        words = (_comparable_chars(tape, chunk, ignored).view(np.uint64) for chunk in chunks)
         self.words = np.concatenate(list(map(of_rows, words)))
 
     def chars(self, index: int) -> Chars:
-        return _chars(self._tape, self._numbers[[index]], self._ignored).ravel()
+        """Give the characters of one record, as they are compared."""
+        return _comparable_chars(self._tape, self._numbers[[index]], self._ignored).ravel()
 
     def place(self, index: int) -> dict[str, Any]:
+        """Say where a record is, in the fields of a `Difference`."""
         record, stream = self._numbers[index], self._tape.source.stream
         place = self._tape.source.outline.place(record)
         reel = int(stream.volume_of[record]) + 1 if len(stream.volumes) > 1 else None
@@ -129,12 +135,13 @@ def compare_records(a: Tape, b: Tape, ignored: Collection[str], tally: Tally) ->
         tally.add("record", len(lone), (records.place(n) | {"change": change} for n in lone))
 
     def describe(i: int, j: int) -> dict[str, Any]:
+        """Describe where old record `i` and new record `j` first differ, and how."""
         sides = old.chars(i), new.chars(j)
-        at = np.flatnonzero(sides[0] != sides[1])
-        first, stop = at[0], at[at < at[0] + LINE][-1] + 1
+        differing = np.flatnonzero(sides[0] != sides[1])
+        first, stop = differing[0], differing[differing < differing[0] + LINE][-1] + 1
         before, after = (chars[first:stop].tobytes().decode("latin-1") for chars in sides)
         field = f"byte {stop}" if stop == first + 1 else f"bytes {first + 1}-{stop}"
-        more = " and more" if at[-1] >= stop else ""
+        more = " and more" if differing[-1] >= stop else ""
         return new.place(j) | {"field": field + more, "old": before, "new": after}
 
     changed = pairs.take(old.words[pairs.old] != new.words[pairs.new])
@@ -142,18 +149,22 @@ def compare_records(a: Tape, b: Tape, ignored: Collection[str], tally: Tally) ->
 
 
 def compare_bytes(first: Tape | Openable, second: Tape | Openable, tally: Tally) -> None:
-    """Tell each image's size, and the first place where it differs."""
+    """Tally, for each pair of images, any difference in size and the first differing bytes."""
     old, new = _images(first), _images(second)
     for n in range(min(len(old), len(new)), max(len(old), len(new))):
-        tally.one("reel", reel=n + 1, change="added" if n >= len(old) else "removed")
+        tally.add_one("reel", reel=n + 1, change="added" if n >= len(old) else "removed")
     for n, (a, b) in enumerate(zip(old, new, strict=False)):
         reel, size = n + 1 if len(new) > 1 else None, min(len(a), len(b))
         if len(a) != len(b):
-            tally.one("bytes", reel=reel, field="size", old=len(a), new=len(b))
+            tally.add_one("bytes", reel=reel, field="size", old=len(a), new=len(b))
         for start in range(0, size, _STRIDE):
             span = slice(start, min(size, start + _STRIDE))
             if (differ := a[span] != b[span]).any():
-                at = start + int(differ.argmax())
-                before, after = (data[at : at + _BYTES_SHOWN].data.hex(" ") for data in (a, b))
-                tally.one("bytes", reel=reel, field=f"from offset {at}", old=before, new=after)
+                offset = start + int(differ.argmax())
+                before, after = (
+                    data[offset : offset + _BYTES_SHOWN].data.hex(" ") for data in (a, b)
+                )
+                tally.add_one(
+                    "bytes", reel=reel, field=f"from offset {offset}", old=before, new=after
+                )
                 break

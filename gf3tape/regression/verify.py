@@ -1,4 +1,4 @@
-"""Holding a tape to its manifest."""
+"""Comparing a tape with its manifest."""
 
 import json
 import os
@@ -55,10 +55,16 @@ def verify(
     if not isinstance(tape, Tape):
         tape = list(map(rereadable, as_list(tape)))
     # The checksum of a bundle does not say which of its tapes the manifest is of.
-    whole_files = not any(map(_is_member, tape.opened_from if isinstance(tape, Tape) else tape))
+    whole_files = not any(
+        map(_is_bundle_member, tape.opened_from if isinstance(tape, Tape) else tape)
+    )
     try:
         with open_rereadable(tape, **reading) as opened:
-            new, findings, sure = describe(opened), opened.findings, level_that_sees_all(opened)
+            new, findings, safe_level = (
+                describe(opened),
+                opened.findings,
+                level_that_sees_all(opened),
+            )
     except (ImageError, NotGf3Error):
         if not (whole_files and image_checksums(tape) == old["images"]):
             raise
@@ -70,15 +76,16 @@ def verify(
     if same_bytes or _same_records(old, new):
         outdated = old["errors"] != new["errors"] or any(_differences(old, new))
     else:
-        tally.damage(old["errors"], new["errors"])
+        tally.add_damage(old["errors"], new["errors"])
         for kind, difference in _differences(old, new):
-            tally.one(kind, **difference)
+            tally.add_one(kind, **difference)
     if not (same_bytes or tally.counts):
-        _compare_checksums(old, new, sure, tally)
+        _compare_checksums(old, new, safe_level, tally)
     return replace(tally.result(findings), outdated=outdated)
 
 
-def _is_member(source: Source) -> bool:
+def _is_bundle_member(source: Source) -> bool:
+    """Tell whether an input is a path to something inside a tar or zip file."""
     return isinstance(source, str | os.PathLike) and real_file(source) != Path(source)
 
 
@@ -86,23 +93,29 @@ def _same_records(old: Manifest, new: Manifest) -> bool:
     """Whether two images gave the same records, with the same errors in their framing."""
 
     def of_image(errors: Mapping[str, int]) -> dict[str, int]:
+        """Keep the counts of errors about the image itself, and of codes that we do not know."""
         kinds = catalogue()
         return {c: n for c, n in errors.items() if c not in kinds or kinds[c].topic == "image"}
 
     return old["records"] == new["records"] and of_image(old["errors"]) == of_image(new["errors"])
 
 
-def _compare_checksums(old: Manifest, new: Manifest, sure: str, tally: Tally) -> None:
-    """Compare what is stored, where the meaning is the same as far as it can be read."""
-    if sure != "meaning" and _checksums(old, sure) != _checksums(new, sure):
-        tally.one("damage", field="unreadable")
+def _compare_checksums(old: Manifest, new: Manifest, safe_level: str, tally: Tally) -> None:
+    """Tally any difference in the checksums of two manifests whose meanings agree.
+
+    They are compared up to the tally's level. A difference at `safe_level` is also damage, as it
+    may lie in what cannot be read.
+    """
+    if safe_level != "meaning" and _checksums(old, safe_level) != _checksums(new, safe_level):
+        tally.add_one("damage", field="unreadable")
     for level in LEVELS[1 : LEVELS.index(tally.by) + 1]:
         if (before := _checksums(old, level)) != (after := _checksums(new, level)):
-            tally.one("checksum", field=level, old=before, new=after)
+            tally.add_one("checksum", field=level, old=before, new=after)
             break
 
 
 def _checksums(described: Manifest, level: str) -> str:
+    """Give a manifest's checksums of the "bytes" or of the "records", as one text."""
     sums = described["images"] if level == "bytes" else [described["records"]]
     return " ".join(item["sha256"] for item in sums)
 
@@ -124,8 +137,8 @@ def _differences(old: Manifest, new: Manifest) -> Iterator[tuple[str, JsonObject
 
     pairing = pair_up(_fingerprints(old), _fingerprints(new))
     for kind, listing, pairs, (removed, added) in (
-        ("file", _files, pairing.files, pairing.lone_files),
-        ("series", _series, pairing.series, pairing.lone_series),
+        ("file", _placed_files, pairing.files, pairing.lone_files),
+        ("series", _placed_series, pairing.series, pairing.lone_series),
     ):
         before, after = listing(old), listing(new)
         yield from ((kind, before[n].place | {"change": "removed"}) for n in removed)
@@ -135,17 +148,17 @@ def _differences(old: Manifest, new: Manifest) -> Iterator[tuple[str, JsonObject
                 yield from _changes(before[i].entry, after[j].entry, after[j].place)
 
 
-def _files(described: Manifest) -> list[_Placed]:
+def _placed_files(described: Manifest) -> list[_Placed]:
     return [
         _Placed(file, {"file": number, "identifier": file["identifier"]})
         for number, file in enumerate(described["files"], 1)
     ]
 
 
-def _series(described: Manifest) -> list[_Placed]:
+def _placed_series(described: Manifest) -> list[_Placed]:
     return [
         _Placed(series, place | {"series": number, "identifier": series["identifier"]})
-        for file, place in _files(described)
+        for file, place in _placed_files(described)
         for number, series in enumerate(file["series"], 1)
     ]
 
@@ -177,7 +190,10 @@ def _fingerprints(described: Manifest) -> TapeFingerprints:
 def _changes(
     old: JsonObject, new: JsonObject, place: JsonObject
 ) -> Iterator[tuple[str, JsonObject]]:
-    """Say how a reel, a file or a series differs in itself."""
+    """Give the kind and fields of each difference between two entries of manifests.
+
+    The entries are of one reel, file or series. A file's series are not compared here.
+    """
     changed = [name for name in new if old[name] != new[name]]
     named = [name for name in changed if name in ("name", "next_reel", "identifier", "start")]
     for name in named:
