@@ -71,12 +71,13 @@ def catalog(
     if as_json:
         print_json(asdict(run))
     else:
-        print_lines(_lines(run, database))
+        print_lines(_summary_lines(run, database))
     if not run.ok:
         raise typer.Exit(1)
 
 
-def _lines(run: "CatalogRun", database: Path) -> Iterator[str]:
+def _summary_lines(run: "CatalogRun", database: Path) -> Iterator[str]:
+    """Word a run: the files of each outcome under a heading, and then the totals."""
     for name, heading in _HEADINGS.items():
         if paths := getattr(run, name):
             yield f"{heading}:"
@@ -86,7 +87,7 @@ def _lines(run: "CatalogRun", database: Path) -> Iterator[str]:
 
 
 def _listed(reasons: dict[str, str]) -> Iterator[str]:
-    """List the first few paths, each with its reason unless that repeats the last."""
+    """List the first few paths with their reasons. A repeated reason becomes "likewise"."""
     previous = None
     for path, reason in list(reasons.items())[:_FEW]:
         if reason:

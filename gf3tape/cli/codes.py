@@ -46,7 +46,7 @@ def codes(
         lines = [match._asdict() | {"units": _units(match)} for match in matches]
         print_json({"parameter": parameter, "matches": lines})
     elif info or matches:
-        blocks = [*(_explain(info) if info else ()), *_by_table(matches)]
+        blocks = [*(_explain(info) if info else ()), *_blocks_by_table(matches)]
         print("\n\n".join(blocks))
 
     if is_column and column.flag:
@@ -85,14 +85,17 @@ def _explain(info: CodeInfo) -> list[str]:
 
 
 def _methods(info: CodeInfo) -> Mapping[str, str]:
+    """Give the standard methods of a parameter by their codes; none if it is unknown."""
     return methods(info.identifier) if info.known else {}
 
 
 def _units(match: Match) -> str | None:
+    """Give the standard units of a match that is a parameter, and None for any other."""
     return describe(usual_code(match.code)).units if match.table == "parameters" else None
 
 
-def _by_table(matches: Iterable[Match]) -> list[str]:
+def _blocks_by_table(matches: Iterable[Match]) -> list[str]:
+    """Word the matches as blocks of text, one for each code table."""
     rows: dict[str, list[tuple[str, str]]] = {}
     for match in matches:
         units = _units(match)
@@ -103,6 +106,7 @@ def _by_table(matches: Iterable[Match]) -> list[str]:
 
 
 def _block(title: str, rows: Sequence[tuple[str, str]]) -> str:
+    """Set pairs of a code and its meaning in two columns, under a title."""
     rows = [(code or "(blank)", text) for code, text in rows]
     width = max(len(code) for code, _ in rows)
     return "\n".join([title, *(f"  {code:{width}}  {text}" for code, text in rows)])

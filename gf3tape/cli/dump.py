@@ -41,7 +41,7 @@ def dump(
         if len(volumes) > 1:
             print(printable(f"== {volume.name}"))
         chosen = numbers(record)
-        _print(
+        _print_until_closed(
             line_images.chosen_records(volume, chosen)
             if chosen
             else line_images.all_records(volume)
@@ -56,17 +56,19 @@ def dump(
 
 
 def _dump_blocks(tapes: list[Path], reading: Reading) -> None:
+    """Print every block of each input, and exit with 1 if any image is damaged."""
     damaged = False
     for source in inputs(tapes):
         with open_image(source, container=reading.container) as image:
-            _print(line_images.all_blocks(image, reading.code))
+            _print_until_closed(line_images.all_blocks(image, reading.code))
             damaged |= image.damaged
     if damaged:
         say("Parts of the image are not whole blocks, and were skipped; see the lines with !!.")
         raise typer.Exit(1)
 
 
-def _print(pieces: Iterable[str]) -> None:
+def _print_until_closed(pieces: Iterable[str]) -> None:
+    """Print each piece, and stop when standard output is closed, as by `head`."""
     for piece in pieces:
         if reader_has_gone():
             return

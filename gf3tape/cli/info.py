@@ -35,14 +35,14 @@ def info(
     if as_json:
         print_json(facts)
     else:
-        print(printable("\n".join(_lines(facts, most))))
+        print(printable("\n".join(_overview_lines(facts, most))))
     finish(tape.findings)
 
 
-def _lines(facts: dict[str, Any], most: int | None) -> Iterator[str]:
+def _overview_lines(facts: dict[str, Any], most: int | None) -> Iterator[str]:
     """Word the overview of a tape, with at most `most` items in each list."""
     for source in facts["sources"]:
-        yield _source(source)
+        yield _source_line(source)
     header, extent = facts["header"] or {}, facts["extent"]
     is_a_tape = not all(source["legacy"] for source in facts["sources"])
     written = (header.get(field) for field in ("written", "computer", "version") if is_a_tape)
@@ -59,16 +59,16 @@ def _lines(facts: dict[str, Any], most: int | None) -> Iterator[str]:
     yield from aligned([row for row in about.items() if row[1]])
     if facts["parameters"]:
         yield "\nParameters"
-        yield from _parameters(facts["parameters"], fold=most is not None)
+        yield from _parameter_lines(facts["parameters"], fold=most is not None)
     if facts["notes"]:
         yield "\nNotes"
-        yield from _notes(facts["notes"], most)
+        yield from _note_lines(facts["notes"], most)
     for file in facts["files"][:most]:
-        yield from _file(file, most)
-    yield from _more(len(facts["files"]), most, "file")
+        yield from _file_lines(file, most)
+    yield from _cut_short_line(len(facts["files"]), most, "file")
 
 
-def _source(source: dict[str, Any]) -> str:
+def _source_line(source: dict[str, Any]) -> str:
     """Say what an input is, with its layers from the outermost in."""
     layers = dict.fromkeys([*source["wrappers"], source["container"]])
     if source["legacy"]:
@@ -78,8 +78,8 @@ def _source(source: dict[str, Any]) -> str:
     return f"{source['name']}: {counted(source['records'], 'record')} ({how})"
 
 
-def _parameters(parameters: list[dict[str, Any]], *, fold: bool) -> Iterator[str]:
-    """List the measurements first. With `fold`, flags and all the rest are only named."""
+def _parameter_lines(parameters: list[dict[str, Any]], *, fold: bool) -> Iterator[str]:
+    """List the parameters, measurements first. With `fold`, flags and the rest are only named."""
     folded: dict[str, list[str]] = {"Flags": [], "Other columns": []}
     rows = []
     for about in sorted(parameters, key=lambda about: about["rank"]):
@@ -104,13 +104,13 @@ def _parameters(parameters: list[dict[str, Any]], *, fold: bool) -> Iterator[str
             )
 
 
-def _file(file: dict[str, Any], most: int | None) -> Iterator[str]:
+def _file_lines(file: dict[str, Any], most: int | None) -> Iterator[str]:
     """Word one data file: its heading, notes and series."""
     header = file["header"]
     names = (header["identifier"], header["project"]) if header else ("header lost",)
     sizes = counted(file["series_count"], "series"), counted(file["rows"], "row")
     yield f"\nFile {file['file']}: {_joined(*names, *sizes)}"
-    yield from _notes(file["notes"], most)
+    yield from _note_lines(file["notes"], most)
     rows = [
         (
             str(series["series"]),
@@ -127,7 +127,7 @@ def _file(file: dict[str, Any], most: int | None) -> Iterator[str]:
         yield from aligned(
             [("#", "series", "platform", "cruise", "rows", "time", "place"), *rows], (0, 4)
         )
-    yield from _more(file["series_count"], most, "series")
+    yield from _cut_short_line(file["series_count"], most, "series")
 
 
 def _period(facts: dict[str, Any]) -> str:
@@ -135,21 +135,23 @@ def _period(facts: dict[str, Any]) -> str:
     return period(facts["extent"], shown_length(facts["time_precision"]))
 
 
-def _notes(lines: Sequence[str], most: int | None) -> Iterator[str]:
+def _note_lines(lines: Sequence[str], most: int | None) -> Iterator[str]:
     yield from (f"  | {readable(line)}".rstrip() for line in lines[:most])
-    yield from _more(len(lines), most, "line")
+    yield from _cut_short_line(len(lines), most, "line")
 
 
-def _more(total: int, most: int | None, noun: str) -> Iterator[str]:
+def _cut_short_line(total: int, most: int | None, noun: str) -> Iterator[str]:
+    """Give a line with the total, if a list was cut short at `most`; else nothing."""
     if most is not None and total > most:
         yield f"  ... {counted(total, noun)} in all; --all lists them"
 
 
 def _joined(*parts: str | None) -> str:
-    """List the parts that say something."""
+    """Join with commas the parts that are neither blank nor unknown."""
     return readable(", ".join(part for part in parts if part and part != UNKNOWN_TEXT))
 
 
 def _range(parameter: dict[str, Any]) -> list[str]:
+    """Spell a parameter's minimum and maximum, with "" where it has none."""
     ends = parameter["minimum"], parameter["maximum"]
     return ["" if value is None else f"{value:.10g}" for value in ends]

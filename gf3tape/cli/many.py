@@ -27,7 +27,10 @@ Scheduler = Annotated[
 
 @contextmanager
 def file_progress(what: str) -> Iterator[Callable[[int, int], None]]:
-    """Give a progress function for a bar that starts when the number of files is known."""
+    """Give a function of (files done, files in all) that shows a progress bar.
+
+    The bar appears at the first call, which has no files done and gives their number.
+    """
     with ExitStack() as stack:
         bars: list[Callable[[int], None]] = []
 
@@ -41,13 +44,16 @@ def file_progress(what: str) -> Iterator[Callable[[int, int], None]]:
 
 
 def print_lines(lines: Iterable[str]) -> None:
-    """Print one line for each, even where a file's name has a line feed in it."""
+    """Print each text as one line, even if it has a file name with a line feed in it."""
     for line in lines:
         print(printable(line.replace("\n", "\\n")))
 
 
 def finish_exports(results: Sequence["Exported"], output: str) -> None:
-    """Say what went wrong with each tape. Exit with 1 if any rows are missing, or 2 if all are."""
+    """Say what went wrong with each tape, and how many were exported.
+
+    Exit with 1 if any tape failed or has errors, or with 2 if none was exported.
+    """
     for result in results:
         tell(result.findings)
         if result.error:

@@ -51,14 +51,14 @@ Parameters = Annotated[
 
 
 def words(given: Sequence[str] | None) -> list[str] | None:
-    """Split an option that may be repeated, or hold a list with commas."""
+    """Split into words an option that may be repeated or have commas; None if it is not given."""
     if not given:
         return None
     return [word.strip() for word in ",".join(given).split(",") if word.strip()]
 
 
 def numbers(given: Sequence[str] | None) -> Iterator[int] | None:
-    """Expand numbers and ranges, such as 1,4-6."""
+    """Expand an option's numbers and ranges, such as 1,4-6; None if it is not given."""
     ranges = []
     for word in words(given) or ():
         first, dash, last = word.partition("-")
@@ -74,7 +74,8 @@ def inputs(paths: Sequence[Path]) -> list["Source"]:
     return [sys.stdin.buffer if str(path) == "-" else path for path in paths]
 
 
-def _help(text: str, metavar: str | None = None) -> dict[str, Any]:
+def _option_text(text: str, metavar: str | None = None) -> dict[str, Any]:
+    """Give the `help` and `metavar` arguments of a Typer option."""
     return {"help": text, "metavar": metavar}
 
 
@@ -97,18 +98,22 @@ class Reading:
 
 
 _READING = {
-    "container": _help(
+    "container": _option_text(
         "The input's container, such as simh, aws or raw. By default it is found from the content.",
         "NAME",
     ),
-    "code": _help(
+    "code": _option_text(
         "The input's character code: ascii or ebcdic. By default it is found from the content.",
         "NAME",
     ),
-    "blank_is_zero": _help("Read an all-blank number as 0, as Fortran does, not as missing."),
-    "keep_bad": _help("Use blocks that the drive flagged as bad."),
-    "keep_orphans": _help("Also read records whose header or definition is lost or in doubt."),
-    "definitions": _help(
+    "blank_is_zero": _option_text(
+        "Read an all-blank number as 0, as Fortran does, not as missing."
+    ),
+    "keep_bad": _option_text("Use blocks that the drive flagged as bad."),
+    "keep_orphans": _option_text(
+        "Also read records whose header or definition is lost or in doubt."
+    ),
+    "definitions": _option_text(
         "Where a definition record is lost, use one from this other tape if it fits.", "TAPE"
     ),
 }
@@ -117,6 +122,7 @@ Command = Callable[..., None]
 
 
 def _paths_among(arguments: Sequence[object]) -> list[Path]:
+    """Pick out the paths among a command's arguments, and in any lists of them."""
     values = chain(*(value if isinstance(value, list) else [value] for value in arguments))
     return [value for value in values if isinstance(value, Path)]
 
@@ -130,6 +136,7 @@ def reads_tapes(*only: str, writes: bool = False) -> Callable[[Command], Command
     chosen = [field for field in fields(Reading) if not only or field.name in only]
 
     def declare(name: str, kind: Any, default: Any) -> inspect.Parameter:
+        """Make the parameter by which Typer knows one reading option."""
         prefix = "from-" if writes and name == "code" else ""
         option = typer.Option(f"--{prefix}{name.replace('_', '-')}", **_READING[name])
         return inspect.Parameter(

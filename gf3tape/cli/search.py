@@ -89,14 +89,14 @@ def search(
         facts = {"count": found.count, "tapes": found.tapes, "series": found.series}
         print_json({"folder": str(found.folder), **facts})
     elif output is None:
-        print_lines(_lines(found))
+        print_lines(_match_lines(found))
         if parameters and not found.count:
             say("Parameters go by their codes, such as TEMP; `gf3tape codes NAME` finds one.")
     if output is not None:
         finish_exports(found.exported, output)
 
 
-def _lines(found: Matches) -> Iterator[str]:
+def _match_lines(found: Matches) -> Iterator[str]:
     """List the matching series, and then count them."""
     keys = "tape", "file", "series", "identifier", "platform", "rows"
     rows = [

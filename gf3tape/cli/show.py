@@ -34,7 +34,7 @@ def aligned(rows: Sequence[Sequence[str]], right: Sequence[int] = ()) -> list[st
 
 
 def period(extent: dict[str, Any], length: int = 16) -> str:
-    """Say the times of an extent, to the minute."""
+    """Spell the start and end of an extent, cut to `length` characters (by default, minutes)."""
     return from_to(*((extent[end] or "")[:length].replace("T", " ") for end in ("start", "end")))
 
 
@@ -52,9 +52,9 @@ def place(extent: dict[str, Any]) -> str:
 def tell(
     findings: Findings, *, in_full: Collection[str] = (), in_brief: Collection[str] = ()
 ) -> None:
-    """Say the first few findings of each code, and what was done.
+    """Print to standard error the first few findings of each code, and the code's action.
 
-    Of the codes `in_full`, all are said. Of those `in_brief`, the shortest serves as an example.
+    For the codes `in_full`, all are printed. For those `in_brief`, only the shortest is.
     """
     for code, group in findings.grouped().items():
         shown = group if code in in_full else group[:SHOWN]
@@ -69,7 +69,7 @@ def tell(
 
 
 def finish(findings: Findings, **detail: Collection[str]) -> None:
-    """Say the findings as `tell` does, and exit with 1 if any is an error."""
+    """Print the findings as `tell` does, and exit with 1 if any is an error."""
     tell(findings, **detail)
     if findings.total("error"):
         raise typer.Exit(1)
