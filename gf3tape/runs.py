@@ -1,6 +1,7 @@
 """Runs of rows that lie end to end, such as the cycles of each series in a batch."""
 
 from bisect import bisect_left
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, Self
 
@@ -28,7 +29,8 @@ class Runs:
         starts = np.flatnonzero(opens)
         if len(opens) and not opens[0]:
             starts = np.append(0, starts)
-        return cls(np.diff(starts, append=len(opens)))
+        edges = np.concatenate([starts, [len(opens)]])
+        return cls(edges[1:] - edges[:-1])
 
     @classmethod
     def of_equal(cls, keys: NDArray[Any]) -> Self:
@@ -44,7 +46,7 @@ class Runs:
     def edges(self) -> Indexes:
         """The first row of each run, and then the number of rows."""
         edges = np.zeros(len(self) + 1, np.intp)
-        np.cumsum(self.sizes, out=edges[1:])
+        self.sizes.cumsum(out=edges[1:])
         return edges
 
     @property
@@ -70,7 +72,7 @@ class Runs:
     @property
     def places(self) -> Indexes:
         """For each row, its place in its run, from 0."""
-        return np.arange(self.total) - np.repeat(self.starts, self.sizes)
+        return np.arange(self.total) - self.starts.repeat(self.sizes)
 
     def owner_of(self, rows: ArrayLike) -> Indexes:
         """Find the runs that hold some rows."""
@@ -105,8 +107,18 @@ class Runs:
         return result
 
 
+def among(values: NDArray[Any], members: Iterable[int]) -> Mask:
+    """Mark the values that equal one of a few members, many times quicker than `np.isin` does."""
+    found = np.zeros(values.shape, bool)
+    for member in members:
+        found |= values == member
+    return found
+
+
 def groups(keys: NDArray[Any]) -> list[Indexes]:
     """List the rows that have each key, from the least key up. A group's rows keep their order."""
+    if len(keys) < 2 or (keys == keys[0]).all():
+        return [np.arange(len(keys))] if len(keys) else []
     order = np.argsort(keys, kind="stable")
     return np.split(order, Runs.of_equal(keys[order]).starts)[1:]
 
@@ -148,4 +160,4 @@ def distinct_values(values: NDArray[Any]) -> NDArray[Any]:
     That function first imports `numpy.ma`, which would add a tenth to the time of `info`.
     """
     ordered = np.sort(values, axis=None)
-    return ordered[Runs.of_equal(ordered).starts]
+    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])

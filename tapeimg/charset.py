@@ -107,14 +107,22 @@ def _find_table(sample: Bytes) -> bytes | None:
     """Line 3 of a tape header, known in any code by which of its bytes are equal (GF3 4.4.1)."""
     if len(sample) < 80:
         return None
-    lines = np.lib.stride_tricks.sliding_window_view(sample, 80)
-    one, three, zero, blank = (lines[:, 1 + TRANSLATION_TABLE.index(c)] for c in b"130 ")
-    likely = (lines[:, 0] == one) & (lines[:, 53] == blank) & (lines[:, 79] == three)
-    likely &= (lines[:, 77] == zero) & (lines[:, 78] == zero) & (one != zero)
-    tables = lines[likely][:, 1:53]
-    needed = np.sort(tables[:, [c not in BRACKETS for c in TRANSLATION_TABLE]])
-    distinct = tables[(needed[:, 1:] != needed[:, :-1]).all(axis=1)]
-    return distinct[0].tobytes() if len(distinct) else None
+
+    def column(at: int) -> Bytes:
+        """The byte at one place of the line that each byte of the sample would begin."""
+        return sample[at : len(sample) - 79 + at]
+
+    one, three, zero, blank = (column(1 + TRANSLATION_TABLE.index(c)) for c in b"130 ")
+    likely = (column(0) == one) & (column(53) == blank) & (column(79) == three)
+    likely &= (column(77) == zero) & (column(78) == zero) & (one != zero) & (one != blank)
+    for start in likely.nonzero()[0].tolist():
+        table = sample[start + 1 : start + 53].tobytes()
+        needed = [
+            byte for byte, due in zip(table, TRANSLATION_TABLE, strict=True) if due not in BRACKETS
+        ]
+        if len(set(needed)) == len(needed):
+            return table
+    return None
 
 
 def _explains(code: Charset, table: bytes, sample: Bytes) -> bool:

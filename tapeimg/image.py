@@ -151,6 +151,7 @@ class Image:
 
     def joined(self, entries: Ints) -> Bytes:
         """The bytes of some blocks, end to end."""
+        entries = entries[self.lengths[entries] > 0]
         lengths = self.lengths[entries]
         joined = np.empty(lengths.sum(), np.uint8)
         self.copy_blocks(entries, joined, np.cumsum(lengths) - lengths)
@@ -159,16 +160,19 @@ class Image:
     def copy_blocks(self, entries: Ints, target: Bytes, places: Ints) -> None:
         """Copy some blocks to their places in `target`, all those of one length at a time."""
         lengths = self.lengths[entries]
-        by_length = np.argsort(lengths, kind="stable")
-        for alike in np.split(by_length, np.flatnonzero(np.diff(lengths[by_length])) + 1):
-            if length := int(lengths[alike[:1]].sum()):
-                sources, targets = _windows(self.data, length), _windows(target, length)
-                for batch in np.array_split(alike, 1 + len(alike) * length // _COPIED_AT_ONCE):
-                    targets[places[batch]] = sources[self.starts[entries[batch]]]
+        if len(entries) and lengths.min() < lengths.max():
+            by_length = np.argsort(lengths, kind="stable")
+            for alike in np.split(by_length, np.flatnonzero(np.diff(lengths[by_length])) + 1):
+                self.copy_blocks(entries[alike], target, places[alike])
+        elif length := int(lengths.max(initial=0)):
+            sources, targets = _windows(self.data, length), _windows(target, length)
+            at_once = 1 + _COPIED_AT_ONCE // length
+            for batch in (slice(at, at + at_once) for at in range(0, len(entries), at_once)):
+                targets[places[batch]] = sources[self.starts[entries[batch]]]
 
     def head(self, size: int) -> "Image":
         """The first entries, up to about `size` bytes: enough to judge the image by."""
-        count = np.cumsum(self.lengths[:size]).searchsorted(size) + 1
+        count = self.lengths[:size].cumsum().searchsorted(size) + 1
         index = self.index.take(slice(count))
         lengths = np.minimum(index.lengths, size)
         end = int((index.starts + lengths).max(initial=0))

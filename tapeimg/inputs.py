@@ -13,7 +13,9 @@ from tapeimg.errors import InputChangedError, UsageError
 def real_file(path: str | os.PathLike[str]) -> Path:
     """The file that holds what a path names: itself, or the bundle above it, as in a.zip/b.tap."""
     path = Path(path)
-    existing = next(filter(os.path.exists, (path, *path.parents)), path)
+    if os.path.exists(path):  # noqa: PTH110 - which never raises
+        return path
+    existing = next(filter(os.path.exists, path.parents), path)
     return existing if os.path.isfile(existing) else path  # noqa: PTH113 - which never raises
 
 

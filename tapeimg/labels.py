@@ -13,7 +13,8 @@ from tapeimg.limits import MOST_STRAY
 
 _CODES = {"ANSI": "latin-1", "IBM": "cp037"}
 _NAME = re.compile(r"(VOL|UVL|HDR|EOF|EOV)[1-9]|(UHL|UTL).")
-_INITIALS = [byte for codec in _CODES.values() for byte in "VUHE".encode(codec)]
+_IS_INITIAL = np.zeros(256, bool)  # the first letters of labels
+_IS_INITIAL[[byte for codec in _CODES.values() for byte in "VUHE".encode(codec)]] = True
 LABEL_START = (  # a pattern for the first four bytes of a label, in either code
     rb"(?:VOL|HDR|EO[FV])[1-9]|(?:\xe5\xd6\xd3|\xc8\xc4\xd9|\xc5\xd6[\xc6\xe5])[\xf1-\xf9]"
 )
@@ -88,12 +89,13 @@ def label_blocks(image: Image) -> Mask:
 
 
 def _find_labels(image: Image) -> Iterator[tuple[int, Label]]:
-    files = image.file_numbers
     cards = (image.lengths >= LINE) & (image.framed | (image.lengths == LINE))
     firsts = np.flatnonzero(cards & np.append(True, image.marks[:-1]))
-    for first in firsts[np.isin(image.data[image.starts[firsts]], _INITIALS)].tolist():
+    firsts = firsts[_IS_INITIAL[image.data[image.starts[firsts]]]]
+    files = 1 + np.flatnonzero(image.marks).searchsorted(firsts)
+    for first, file in zip(firsts.tolist(), files.tolist(), strict=True):
         for entry in range(first, len(image)):
-            label = _label(image[entry] or b"", int(files[entry])) if cards[entry] else None
+            label = _label(image[entry] or b"", file) if cards[entry] else None
             if label is None:
                 break
             yield entry, label

@@ -24,7 +24,13 @@ from gf3tape.framing.heads import (
     spliced,
     zeroed,
 )
-from gf3tape.framing.marking import IS_LINED, STANDARD_MARKING, learn_marking, numbered_lines
+from gf3tape.framing.marking import (
+    IS_LINED,
+    STANDARD_MARKING,
+    FirstBytes,
+    learn_marking,
+    numbered_lines,
+)
 from gf3tape.records.fields import BLANK
 from gf3tape.records.headers import CYCLES, FILE
 from gf3tape.records.layout import LINE, LINES, RECORD
@@ -40,10 +46,13 @@ def find_records(tape: R, lows: Ints, highs: Ints, *, unit: int = 0) -> tuple[R,
     A stretch may have been filled up with blanks to a multiple of `unit`.
     """
     grid = find_grid(tape, lows, highs)
-    tape = replace(tape, marking=learn_marking(tape.take, np.union1d(grid.starts, grid.trusted)))
+    first = witnesses = FirstBytes(tape.take, grid.starts)
+    if len(grid.trusted):
+        witnesses = FirstBytes(tape.take, np.union1d(grid.starts, grid.trusted))
+    tape = replace(tape, marking=learn_marking(witnesses))
     # With fewer marks to search for, the order of the records has to stand in for them.
     known = grid.trusted[: 0 if tape.marking == STANDARD_MARKING else None]
-    heads = Heads.at(tape, grid.starts)
+    heads = Heads.of(tape, first)
     if not looks_like_gf3(heads):
         return tape, whole_records(tape, lows, highs, unit=unit, known=known)
     rest = ~grid.regular

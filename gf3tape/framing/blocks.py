@@ -14,8 +14,7 @@ from gf3tape.framing.characters import TapeCharacters, gather
 from gf3tape.framing.faults import Fault, by_cause, estimate
 from gf3tape.framing.framed import FramedRecords
 from gf3tape.framing.grid import SECTOR
-from gf3tape.framing.heads import Heads, zeroed
-from gf3tape.framing.marking import learn_marking, sensible
+from gf3tape.framing.heads import NOTHING, Heads, learn_heads, zeroed
 from gf3tape.records.headers import FILE, NO_MORE, TAPE, TEST
 from gf3tape.records.layout import LINE, RECORD
 from gf3tape.runs import Mask, Runs, distinct_values
@@ -64,8 +63,11 @@ def skip_fault(skip: Skip, before: int) -> Fault:
 
 def _commonest(lengths: Ints) -> int:
     """The length of block that holds most bytes. The longer wins a tie."""
-    values, counts = np.unique(lengths, return_counts=True)
-    return int(values[np.argsort(values * counts, kind="stable")[-1]]) if len(values) else RECORD
+    values = distinct_values(lengths)
+    if len(values) < 2:
+        return int(values[0]) if len(values) else RECORD
+    held = np.bincount(values.searchsorted(lengths), lengths)
+    return int(values[held == held.max()][-1])
 
 
 def _label_entries(image: Image) -> Mask:
@@ -164,29 +166,27 @@ class _Blocks:
         """Take each block as whole records (GF3 2.1.2), and search only those of other lengths."""
         tape = TapeCharacters(self.image.data, self.charset)
         lows, lengths = self.image.starts[self.used], self.image.lengths[self.used]
-        odd = lengths % RECORD > 0
-        slots = Runs(lengths // RECORD * ~odd)
-        starts = slots.spread(lows) + slots.places * RECORD
-        tape = replace(tape, marking=learn_marking(tape.take, starts[sensible(tape.take, starts)]))
-        heads = Heads.at(tape, starts)
+        highs, (counts, rests) = lows + lengths, np.divmod(lengths, RECORD)
+        odd = rests > 0
+        slots = Runs(counts * ~odd)
+        tape, heads = learn_heads(tape, slots.spread(lows) + slots.places * RECORD)
         wiped = zeroed(tape, heads)
-        sound = (heads.grade > 0) & ~wiped & looks_like_gf3(heads)
+        sound = (heads.grade > NOTHING) & ~wiped & looks_like_gf3(heads)
+        if sound.all() and not odd.any():
+            return self._framed(tape, heads.starts, lows, [])
 
         hurt = distinct_values(slots.owners[~sound & slots.spread(lengths > RECORD)])
-        odd[hurt] = _hold_moved_records(tape, lows[hurt], (lows + lengths)[hurt])
-        whole = ~slots.spread(odd)
-        stretches = lows[odd], (lows + lengths)[odd]
-        rescued = whole_records(tape, *stretches, cut=bool(odd[-1:].any()) and self.cut)
-        starts = starts[sound & whole]
-        starts = np.insert(starts, starts.searchsorted(rescued), rescued)
+        odd[hurt] = _hold_moved_records(tape, lows[hurt], highs[hurt])
+        in_place = ~slots.spread(odd)
+        rescued = whole_records(tape, lows[odd], highs[odd], cut=bool(odd[-1]) and self.cut)
+        starts = np.sort(np.append(heads.starts[sound & in_place], rescued), kind="stable")
 
-        faults = [self._in_odd_block(f, lows) for f in faults_between(tape, rescued, *stretches)]
-        lost = ~sound & whole
-        if lost.any():
-            places = heads.starts[lost]
-            filling = self._may_fill_blocks(heads, sound, slots)[lost]
-            filling &= ~gather(tape.data, places, LINE).any(axis=1)
-            faults += _unsound_records(tape, places, wiped[lost], filling)
+        between = faults_between(tape, rescued, lows[odd], highs[odd])
+        faults = [self._in_odd_block(fault, lows) for fault in between]
+        lost = ~sound & in_place
+        filling = self._may_fill_blocks(heads, sound, slots)[lost]
+        filling &= ~gather(tape.data, heads.starts[lost], LINE).any(axis=1)
+        faults += _unsound_records(tape, heads.starts[lost], wiped[lost], filling)
         return self._framed(tape, starts, lows, faults)
 
     def _in_odd_block(self, fault: Fault, lows: Ints) -> Fault:

@@ -54,6 +54,20 @@ class TapeCharacters:
         """Bytes `start` to `stop` of the records at `starts`, in ASCII."""
         return self.charset.decode(gather(self.data, starts + start, stop - start))
 
+    def probe(self, starts: Ints, count: int) -> Bytes:
+        """Give the last byte of each of `count` equal parts of the records at `starts`, in ASCII.
+
+        One visit to each record costs much less than one for each part.
+        """
+        part, places = RECORD // count, len(self.data) - RECORD + 1
+        if not len(starts) or starts.max() >= places:
+            return np.hstack(
+                [self.take(starts, end - 1, end) for end in range(part, RECORD + 1, part)]
+            )
+        check_mapping(self.data)
+        probes = np.ndarray((places, count), np.uint8, self.data, part - 1, (1, part))
+        return self.charset.decode(probes[starts])
+
     def read(self, start: int, stop: int) -> Bytes:
         """One stretch, in ASCII."""
         return self.take(np.array([start]), 0, stop - start).reshape(-1)

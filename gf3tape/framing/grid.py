@@ -8,6 +8,7 @@ from gf3tape.framing.characters import TapeCharacters
 from gf3tape.framing.filler import IS_FILL, is_padding
 from gf3tape.framing.marking import (
     FIXED_LINES,
+    FirstBytes,
     is_next_line_number,
     line_number,
     number,
@@ -56,7 +57,7 @@ def _regular(tape: TapeCharacters, lows: Ints, highs: Ints) -> tuple[Mask, Ints]
     """Which stretches hold only records in a sensible order and then padding, and the records."""
     slots = Runs((highs - lows) // RECORD)
     places = slots.spread(lows) + slots.places * RECORD
-    in_order = unbroken(sensible(tape.take, places), slots)
+    in_order = unbroken(sensible(FirstBytes(tape.take, places)), slots)
     counts = slots.reduce(np.add, in_order, dtype=np.intp)
     ends = lows + counts * RECORD
     regular: Mask = (counts > 0) & (ends == highs)
@@ -75,7 +76,7 @@ def _between_padding(tape: TapeCharacters, low: int, high: int) -> tuple[Ints, I
         fill = IS_FILL[tape.read(start, min(start + _SCAN + 1, high))]
         after = start + 1 + np.flatnonzero(fill[:-1] & ~fill[1:])
         after = after[np.diff(after, append=high) >= RECORD]
-        found.append(after[sensible(tape.take, after, ordered=False)])
+        found.append(after[sensible(FirstBytes(tape.take, after), ordered=False)])
     lows = np.concatenate(found)
     return lows, np.append(lows[1:], high)
 
@@ -96,8 +97,8 @@ def _trusted(tape: TapeCharacters, lows: Ints, highs: Ints) -> Ints:
 
 def _in_place(tape: TapeCharacters, starts: Ints) -> Mask:
     """Like `sensible`, but a record whose numbers skip or repeat may have moved those after it."""
-    found = sensible(tape.take, starts)
-    line_counts = numbered_lines(tape.take(starts, 0, 1)[:, 0])
+    found = sensible(heads := FirstBytes(tape.take, starts))
+    line_counts = numbered_lines(heads.ids)
     for count in (FIXED_LINES, LINES):
         at = np.flatnonzero(found & (line_counts == count))
         first, second, last_but_one, last = (

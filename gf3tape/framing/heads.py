@@ -1,23 +1,26 @@
 """Grading how well the bytes at a place show that a record starts there, and that it is whole."""
 
-from dataclasses import dataclass, fields
-from typing import Self
+from dataclasses import dataclass, fields, replace
+from typing import Self, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gf3tape.framing.characters import TapeCharacters
 from gf3tape.framing.marking import (
     FIXED_LINES,
     IS_COUNTER,
-    IS_LINED,
     LAWFUL,
+    FirstBytes,
     LineMarks,
     Marking,
     batches,
     is_next_line_number,
+    learn_marking,
     line_number,
     number,
     numbered_lines,
+    sensible,
 )
 from gf3tape.records.fields import BLANK
 from gf3tape.records.headers import CYCLE_HEAD, CYCLES, DEFINITIONS, HEADER, SERIES, TAPE, TEST
@@ -25,6 +28,8 @@ from gf3tape.records.layout import LINE, LINES, RECORD, byte_class
 from gf3tape.runs import Mask
 from tapeimg.charset import UNKNOWN
 from tapeimg.index import Bytes, Ints
+
+Tape = TypeVar("Tape", bound=TapeCharacters)
 
 HEAD = CYCLE_HEAD.width
 
@@ -35,8 +40,8 @@ SHAPED = 2  # enough where one is expected
 SURE = 3  # enough anywhere
 
 _AREA = RECORD - HEAD
+_PROBES = 4  # evenly spaced bytes of a record, of which a wiped disk sector takes in one
 _HOLE = 32  # so many zero bytes in a row are no slip of the writer
-_COUNTERS = [slice(*CYCLE_HEAD.slot(name).span) for name in ("cycles", "preceding", "number")]
 
 
 @dataclass(frozen=True)
@@ -50,27 +55,32 @@ class Heads:
     count: Ints  # this and the next two are the counters of a cycle record, or -1
     before: Ints
     serial: Ints
-    grade: Ints
+    grade: NDArray[np.int8]
 
     @classmethod
     def at(cls, tape: TapeCharacters, starts: Ints) -> Self:
         """Read and grade the heads at some places."""
-        head = np.ascontiguousarray(np.ascontiguousarray(tape.take(starts, 0, HEAD)).T)
-        ids, nexts, cycles = head[0], head[1], head[0] == CYCLES
-        count, before, serial = (number(head[counter]) for counter in _COUNTERS)
-        shaped = cycles & tape.marking.is_next[nexts] & (count >= 0) & (count <= _AREA)
+        return cls.of(tape, FirstBytes(tape.take, starts))
+
+    @classmethod
+    def of(cls, tape: TapeCharacters, first: FirstBytes) -> Self:
+        """Grade the heads that have been read."""
+        starts, ids, nexts = first.starts, first.ids, first.nexts
+        count, before, serial = first.count, first.preceding, first.serial
+        shaped = (
+            first.is_cycles & tape.marking.is_next.take(nexts) & (count >= 0) & (count <= _AREA)
+        )
         # Numeric data often look like a head, but seldom like one whose counters agree.
         per_record, rest = np.divmod(before, np.maximum(serial - 1, 1))
         even = (serial > 1) & (rest == 0) & (per_record >= count) & (per_record <= _AREA)
         sure = shaped & (count > 0) & (even | ((serial == 1) & (before == 0)))
-        grade = np.where(sure, SURE, shaped * SHAPED)
-        odd = np.flatnonzero(cycles & ~shaped)
-        grade[odd] = IS_COUNTER[head[1:, odd]].sum(axis=0) >= 10
-        lined = np.flatnonzero(IS_LINED[ids])
-        grade[lined] = _grade_lined(tape, starts[lined], ids[lined], nexts[lined])
+        grade = np.maximum(sure * np.int8(SURE), shaped * np.int8(SHAPED))
+        odd = np.flatnonzero(first.is_cycles & ~shaped)
+        grade[odd] = IS_COUNTER[first.planes[1:, odd]].sum(axis=0) >= 10
+        grade[first.lined] = _grade_lined(tape, first)
         for batch in batches(np.flatnonzero(ids == TEST)):
-            share = (tape.take(starts[batch]) == TEST).mean(axis=1)
-            grade[batch] = np.where(share == 1, SURE, share > 0.5)
+            letters = (tape.take(starts[batch]) == TEST).sum(axis=1, dtype=np.int16)
+            grade[batch] = np.where(letters == RECORD, SURE, letters > RECORD // 2)
         return cls(tape.marking, starts, ids, nexts, count, before, serial, grade)
 
     def __getitem__(self, which: Mask | Ints | slice) -> Self:
@@ -98,11 +108,13 @@ class Heads:
         return np.asarray(self.counts_to(other) | (self.announces(other) & uncounted))
 
 
-def _grade_lined(tape: TapeCharacters, starts: Ints, ids: Bytes, nexts: Bytes) -> Ints:
+def _grade_lined(tape: TapeCharacters, heads: FirstBytes) -> Ints:
+    """Grade the places that start with the id of a record of numbered lines."""
+    starts, ids, nexts = heads.starts[heads.lined], heads.ids[heads.lined], heads.nexts[heads.lined]
     if not len(starts):
         return starts
     marking = tape.marking
-    first, second = line_number(tape.take, starts, 1), line_number(tape.take, starts, 2)
+    first, second = heads.line_numbers
     same_id = tape.take(starts, LINE, LINE + 1)[:, 0] == ids
     marked = (same_id | ~marking.has_ids[ids]) & (
         is_next_line_number(first, second) | ~marking.has_numbers[ids]
@@ -186,9 +198,19 @@ def zeroed(tape: TapeCharacters, heads: Heads) -> Mask:
     wiped, zero = np.zeros(len(heads.ids), bool), tape.charset.to_ascii[0]
     if zero not in (0, UNKNOWN) or tape.step > 1:
         return wiped
-    probes = [tape.take(heads.starts, at, at + 1)[:, 0] == zero for at in range(479, RECORD, 480)]
-    for batch in batches(np.flatnonzero(np.any(probes, axis=0))):
+    probes = tape.probe(heads.starts, _PROBES) == zero
+    if not probes.any():
+        return wiped
+    for batch in batches(np.flatnonzero(probes.any(axis=1))):
         zeros = tape.take(heads.starts[batch]) == zero
         wiped[batch] = zeros.reshape(len(batch), -1, _HOLE).all(axis=2).any(axis=1)
-    wiped |= probes[-1] & (zero == 0)
-    return wiped & ~byte_class(tape.marking.nul_padded)[heads.ids]
+    wiped |= probes[:, -1] & (zero == 0)
+    wiped[wiped] = ~byte_class(tape.marking.nul_padded)[heads.ids[wiped]]
+    return wiped
+
+
+def learn_heads(tape: Tape, starts: Ints) -> tuple[Tape, Heads]:
+    """Learn the marking from the places that hold records, and grade all the places by it."""
+    first = FirstBytes(tape.take, starts)
+    tape = replace(tape, marking=learn_marking(first.only(sensible(first))))
+    return tape, Heads.of(tape, first)

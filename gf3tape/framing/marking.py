@@ -7,8 +7,10 @@ from records that follow each other in a sensible order, and only those that wer
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gf3tape.records.fields import BLANK, NINE
 from gf3tape.records.headers import (
@@ -28,7 +30,7 @@ from gf3tape.records.headers import (
 )
 from gf3tape.records.layout import LINE, LINES, RECORD, byte_class
 from gf3tape.records.notes import LINE_NUMBER
-from gf3tape.runs import Mask, distinct_values
+from gf3tape.runs import Mask, among
 from tapeimg.index import Bytes, Ints
 
 Take = Callable[[Ints, int, int], Bytes]
@@ -45,6 +47,8 @@ for _kind, _followers in MAY_FOLLOW.items():
     LAWFUL[_kind, list(_followers)] = True
 
 IS_PADDING = byte_class(PADDING)
+_COUNTERS = [slice(*CYCLE_HEAD.slot(name).span) for name in ("cycles", "preceding", "number")]
+_TENS = 10 ** np.arange(9, dtype=np.int32)[::-1]
 _SAMPLE = 16  # records of each kind that are looked at whole
 _BATCH = 4096
 _COUNT_AND_FLAG = 5  # the bytes of those two fields of a header
@@ -94,16 +98,15 @@ def is_digit(text: Bytes) -> Mask:
     return text - np.uint8(ord("0")) < 10
 
 
-def number(columns: Bytes) -> Ints:
+def number(columns: Bytes) -> NDArray[Any]:
     """Read the right-justified numbers whose characters run down the first axis, or give -1."""
+    columns = np.ascontiguousarray(columns)
     digits = is_digit(columns)
-    sound = digits[-1] & (digits | (columns == BLANK)).all(axis=0)
-    sound &= (digits[:-1] <= digits[1:]).all(axis=0)
-    value = np.zeros(columns.shape[1:], np.int32)
-    for column in columns & np.uint8(15):
-        value *= 10
-        value += column
-    return np.where(sound, value, np.int64(-1))
+    sound = digits[-1] & ((digits[:-1] & digits[1:]) | (columns[:-1] == BLANK)).all(axis=0)
+    tens = _TENS[-len(columns) :]
+    value: NDArray[np.int32] = np.einsum("i,i...", tens, columns & np.uint8(15))
+    value[~sound] = -1
+    return value
 
 
 def line_number(take: Take, starts: Ints, line: int) -> Ints:
@@ -136,7 +139,7 @@ class LineMarks:
         place = np.arange(lines.shape[1])
         self.due = place < numbered_lines(records[:, :1])
         self.ids = lines[:, :, 0]
-        self.numbers = number(np.moveaxis(lines[:, :, LINE_NUMBER], 2, 0))
+        self.numbers = number(lines[:, :, LINE_NUMBER].transpose(2, 0, 1))
         self.has_id = self.ids == records[:, :1]
         self.placed = (self.numbers > 0) & ((self.numbers - 1) % LINES == place)
         self.consecutive = is_next_line_number(self.numbers[:, :-1], self.numbers[:, 1:])
@@ -166,59 +169,89 @@ class LineMarks:
         return np.asarray(((pairs >= 3) & printable) | empty | nines)
 
 
-def sensible(take: Take, starts: Ints, *, ordered: bool = True) -> Mask:
+class FirstBytes:
+    """The first bytes at each of some places, read once for all that judges them."""
+
+    def __init__(self, take: Take, starts: Ints) -> None:
+        self.take, self.starts = take, starts
+        # A row for each byte, as numpy is slow along an axis as short as a head.
+        heads = np.ascontiguousarray(take(starts, 0, CYCLE_HEAD.width))
+        self.planes: Bytes = np.ascontiguousarray(heads.T)
+        self.ids, self.nexts = self.planes[:2]
+        self.is_cycles: Mask = self.ids == CYCLES
+        # What a cycle record's three counters would be, or -1.
+        self.count, self.preceding, self.serial = (number(self.planes[c]) for c in _COUNTERS)
+        self.lined: Ints = np.flatnonzero(IS_LINED.take(self.ids))
+
+    def only(self, chosen: Mask) -> "FirstBytes":
+        """Keep some of the places."""
+        return self if chosen.all() else FirstBytes(self.take, self.starts[chosen])
+
+    @cached_property
+    def line_numbers(self) -> Ints:
+        """For each of `lined`, the numbers of the first two lines, in two rows."""
+        text = self.take(self.starts[self.lined], LINE_NUMBER.start, LINE + LINE_NUMBER.stop)
+        return number(text.T[[[0, LINE], [1, LINE + 1], [2, LINE + 2]]])
+
+
+def sensible(first: FirstBytes, *, ordered: bool = True) -> Mask:
     """Mark the places that hold a record by some writer's marks.
 
     If the places are `ordered`, a record with few marks must be one that may follow the last.
     """
-    heads = take(starts, 0, CYCLE_HEAD.width)
-    ids, nexts = heads[:, 0], heads[:, 1]
-    found = (ids == TEST) & (heads == TEST).all(axis=1)
-    cycles = np.flatnonzero(ids == CYCLES)
-    planes = np.ascontiguousarray(np.ascontiguousarray(heads[cycles]).T)
-    count = number(planes[2:6])
-    unknown = (count == UNKNOWN_COUNT) & (planes[6] != NINE)  # but not a stretch of nines
-    found[cycles] = IS_COUNTER[planes[2:]].all(axis=0) & ((count <= RECORD) | unknown)
-    in_order = np.append(True, LAWFUL[ids[:-1], ids[1:]] | (nexts[:-1] == ids[1:]) | (not ordered))
+    ids, planes, lined = first.ids, first.planes, first.lined
+    unknown = (first.count == UNKNOWN_COUNT) & (planes[6] != NINE)  # but not a stretch of nines
+    found: Mask = first.is_cycles & ((first.count <= RECORD) | unknown)
+    odd = np.flatnonzero(found & ((first.count | first.preceding | first.serial) < 0))
+    found[odd] = IS_COUNTER[planes[2:, odd]].all(axis=0)
+    found |= (planes == TEST).all(axis=0)
 
-    lined = np.flatnonzero(IS_LINED[ids])
-    first_two = (line_number(take, starts[lined], line) for line in (1, 2))
-    found[lined] = is_next_line_number(*first_two)
-    for batch in batches(lined[~found[lined] & in_order[lined]]):
-        marks = LineMarks(take(starts[batch], 0, HEADER.width))
+    found[lined] = is_next_line_number(*first.line_numbers)
+    unnumbered = lined[~found[lined]]
+    if ordered:
+        earlier, these = unnumbered - 1, ids[unnumbered]
+        may_follow = LAWFUL[ids[earlier], these] | (first.nexts[earlier] == these)
+        unnumbered = unnumbered[may_follow | (earlier < 0)]
+    for batch in batches(unnumbered):
+        marks = LineMarks(first.take(first.starts[batch], 0, HEADER.width))
         found[batch] = marks.worded | (marks.consecutive.sum(axis=1) >= 2)
-    return np.asarray(found)
+    return found
 
 
-def learn_marking(take: Take, starts: Ints) -> Marking:
+def learn_marking(first: FirstBytes) -> Marking:
     """Learn how some records, given in tape order, are marked."""
-    heads = np.ascontiguousarray(take(starts, 0, CYCLE_HEAD.width))
-    ids = heads[:, 0]
-    if not np.isin(ids, HEADERS).any():
+    take, starts, ids = first.take, first.starts, first.ids
+    lined_ids = ids[first.lined]
+    if not among(lined_ids, HEADERS).any():
         return STANDARD_MARKING
     # Of cycle records, only the last of a series is sure to have an unused end.
-    telling = (ids != TEST) & ((ids != CYCLES) | np.append(ids[1:] != CYCLES, True))
-    by_kind = [starts[telling & (ids == kind)] for kind in distinct_values(ids[telling])]
+    telling = (ids != TEST) & ~(first.is_cycles & np.append(first.is_cycles[1:], False))
+    starts, ids = starts[telling], ids[telling]
+    by_kind = [starts[ids == kind] for kind in np.flatnonzero(np.bincount(ids))]
     records = take(
         np.concatenate([some[:: len(some) // _SAMPLE + 1] for some in by_kind]), 0, RECORD
     )
-    kinds = records[:, 0]
-    lacks_ids, lacks_numbers = _lacking_marks(LineMarks(records))
+    kinds, marks = records[:, 0], LineMarks(records)
+    lacks_ids, lacks_numbers = _lacking_marks(marks)
+    numbered_on = set(kinds[_numbers_on(*marks.numbers[:, :2].T)].tolist())
     # Notes may number on for long before they wrap, so all of them are looked at.
-    notes = take(starts[ids == NOTE], 0, 2 * LINE)
-    first_lines = np.concatenate([records[:, : 2 * LINE], notes])
-    marks = LineMarks(first_lines)
-    numbered_on = first_lines[marks.consecutive[:, 0] & ~marks.placed[:, 0], 0]
+    if _numbers_on(*first.line_numbers[:, lined_ids == NOTE]).any():
+        numbered_on.add(NOTE)
 
     seen = set(kinds.tolist())
     return Marking(
         no_ids=_with_unseen({k for k in seen if _mostly(lacks_ids[kinds == k])}, seen),
         no_numbers=_with_unseen({k for k in seen if _mostly(lacks_numbers[kinds == k])}, seen),
-        numbered_on=_with_unseen(set(numbered_on.tolist()), seen),
+        numbered_on=_with_unseen(numbered_on, seen),
         nul_padded=_nul_padded(records),
-        chain=_keeps_chain(heads),
-        counters=_keeps_count(heads),
+        chain=_keeps_chain(first.ids, first.nexts),
+        counters=_keeps_count(first),
     )
+
+
+def _numbers_on(first: Ints, second: Ints) -> Mask:
+    """Whether the numbers of each record's first two lines follow, but not from a due start."""
+    return np.asarray(is_next_line_number(first, second) & (first % LINES != 1))
 
 
 def _with_unseen(departing: set[int], seen: set[int]) -> bytes:
@@ -242,8 +275,10 @@ def _lacking_marks(marks: LineMarks) -> tuple[Mask, Mask]:
 
 def _nul_padded(records: Bytes) -> bytes:
     """The ids of the records that are padded with NULs. One routine writes all those of lines."""
+    if records.all():
+        return b""
     kinds = records[:, 0]
-    padded = {int(k) for k in distinct_values(kinds) if _is_nul_padded(records[kinds == k])}
+    padded = {k for k in set(kinds.tolist()) if _is_nul_padded(records[kinds == k])}
     if padded - {SERIES, CYCLES}:
         ends_in_nuls = ~records[:, -LINE:].any(axis=1)
         padded |= set(kinds[ends_in_nuls].tolist()) - {SERIES, CYCLES}
@@ -263,29 +298,29 @@ def _is_nul_padded(records: Bytes) -> bool:
     return bool(nuls > 1 or (nuls and not blanks))
 
 
-def _keeps_chain(heads: Bytes) -> bool:
+def _keeps_chain(ids: Bytes, nexts: Bytes) -> bool:
     """Whether no more next-record bytes are wrong than damage would explain."""
-    ids, nexts = heads[:, 0], heads[:, 1]
-    due = (ids[:-1] != TEST) & LAWFUL[ids[:-1], ids[1:]]
-    wrong = np.count_nonzero(due & (nexts[:-1] != ids[1:]))
-    return not (wrong > 1 and wrong * 8 > np.count_nonzero(due & (ids[:-1] != ids[1:])))
+
+    def count_lawful(pairs: Mask) -> int:
+        earlier, later = ids[:-1][pairs], ids[1:][pairs]
+        return int(np.count_nonzero((earlier != TEST) & LAWFUL[earlier, later]))
+
+    wrong = count_lawful(nexts[:-1] != ids[1:])
+    return not (wrong > 1 and wrong * 8 > count_lawful(ids[:-1] != ids[1:]))
 
 
-def _keeps_count(heads: Bytes) -> bool:
+def _keeps_count(first: FirstBytes) -> bool:
     """Whether the counters of most cycle records start and run as they should."""
-    ids = heads[:, 0]
-    at = np.flatnonzero(ids == CYCLES)
-    planes = np.ascontiguousarray(np.ascontiguousarray(heads[at]).T)
-    count, preceding, serial = (
-        number(planes[slice(*CYCLE_HEAD.slot(name).span)])
-        for name in ("cycles", "preceding", "number")
-    )
-    opens = np.diff(at, prepend=-2) > 1
-    follows = (serial == np.roll(serial, 1) + 1) & (preceding == np.roll(preceding + count, 1))
-    starts = (serial == 1) & (preceding == 0)
-    if ((serial <= 0) | (preceding < 0) | (count < 0)).sum() * 2 > len(at):
+    is_cycles = first.is_cycles
+    count, preceding, serial = first.count, first.preceding, first.serial
+    unreadable = is_cycles & ((serial <= 0) | (preceding < 0) | (count < 0))
+    if np.count_nonzero(unreadable) * 2 > np.count_nonzero(is_cycles):
         return False
-    for wrong in (~starts[opens], ~follows[~opens]):
-        if np.count_nonzero(wrong) > max(1, len(wrong) // 4):
-            return False
-    return True
+    goes_on = is_cycles[1:] & is_cycles[:-1]
+    opens = is_cycles & np.append(True, ~goes_on)
+    starts = (serial == 1) & (preceding == 0)
+    follows = (serial[1:] == serial[:-1] + 1) & (preceding[1:] == (preceding + count)[:-1])
+    return all(
+        np.count_nonzero(due & ~right) <= max(1, int(np.count_nonzero(due)) // 4)
+        for due, right in ((opens, starts), (goes_on, follows))
+    )

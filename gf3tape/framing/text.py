@@ -9,9 +9,9 @@ from gf3tape.framing.between import faults_between
 from gf3tape.framing.characters import PaddedLines, gather
 from gf3tape.framing.faults import Fault
 from gf3tape.framing.framed import FramedRecords
-from gf3tape.framing.heads import SHAPED, Heads, ends_in_place
+from gf3tape.framing.heads import SHAPED, Heads, ends_in_place, learn_heads
 from gf3tape.framing.lines import Style, counts_characters, line_starts, narrow, split
-from gf3tape.framing.marking import learn_marking, number, numbered_lines, sensible
+from gf3tape.framing.marking import number, numbered_lines
 from gf3tape.records.fields import BLANK
 from gf3tape.records.headers import CYCLES, SERIES
 from gf3tape.records.layout import LINE, LINES, RECORD
@@ -83,8 +83,7 @@ def _one_a_line(lines: PaddedLines) -> tuple[PaddedLines, Ints]:
     """Learn the marking of a file that has a record on each line, and find the records."""
     used = np.flatnonzero(lines.lengths)
     starts = used * RECORD
-    lines = replace(lines, marking=learn_marking(lines.take, starts[sensible(lines.take, starts)]))
-    heads = Heads.at(lines, starts)
+    lines, heads = learn_heads(lines, starts)
     sound = (heads.grade > 0) & looks_like_gf3(heads)
     # A line that was broken in two would pass for a trimmed one.
     halves = lines.lengths[used[:-1]].astype(int) + lines.lengths[used[1:]] <= RECORD

@@ -10,8 +10,8 @@ from gf3tape.framing.characters import TapeCharacters
 from gf3tape.framing.faults import Fault, summarise
 from gf3tape.framing.framed import FramedRecords
 from gf3tape.framing.marking import batches
-from gf3tape.records.headers import TAPE
-from gf3tape.records.layout import RECORD
+from gf3tape.records.headers import CYCLE_HEAD, TAPE
+from gf3tape.records.layout import RECORD, byte_class
 from tapeimg.charset import (
     BAD_PARITY,
     BRACKETS,
@@ -22,6 +22,9 @@ from tapeimg.errors import UsageError
 from tapeimg.index import Bytes, Ints
 
 _TABLE = slice(161, 213)  # GF3 4.4.1
+_TABLE_DUE = np.frombuffer(TRANSLATION_TABLE, np.uint8)
+# Codes disagree on the brackets (annex II), and no record needs them.
+_TABLE_NEEDED = ~byte_class(BRACKETS)[_TABLE_DUE]
 
 
 class Volume:
@@ -50,9 +53,10 @@ class Volume:
         self.blocks: Ints = np.arange(len(self)) if framed.blocks is None else framed.blocks
         files = np.ones(len(self)) if framed.tape_files is None else framed.tape_files
         self.tape_files: NDArray[np.int32] = files.astype(np.int32)
-        heads = self.take(np.arange(len(self)), 0, 2).T.copy()
-        self.ids: Bytes = heads[0]
-        self.nexts: Bytes = heads[1]  # the id that each record announces
+        # The head of each record is asked for again and again, and is slow to gather.
+        self._heads = np.array(framed.tape.take(framed.starts, 0, CYCLE_HEAD.width))
+        self.ids: Bytes = self._heads[:, 0].copy()
+        self.nexts: Bytes = self._heads[:, 1].copy()  # the id that each record announces
         self.faults = summarise([*framed.faults, *self._code_faults()])
         if self.charset.parity:
             self._report_parity()
@@ -64,13 +68,16 @@ class Volume:
         """Bytes `start` to `stop` of each record, in ASCII. It may be a read-only view."""
         if (tape := self._tape) is None:
             raise UsageError(f"{self.name} is closed; open it again to read it.")
+        if stop <= CYCLE_HEAD.width:
+            return self._heads.take(records, axis=0)[:, start:stop]
         return tape.take(self._starts[records], start, stop)
 
     def cut_last(self) -> None:
         """Leave out the last record, as cut short."""
         cut = Fault("cut-short", len(self) - 1, int(self.offsets[-1]), RECORD, records=1)
         self.faults += summarise([cut])
-        self._starts, self.offsets = self._starts[:-1], self.offsets[:-1]
+        self._starts, self._heads = self._starts[:-1], self._heads[:-1]
+        self.offsets = self.offsets[:-1]
         self.ids, self.nexts = self.ids[:-1], self.nexts[:-1]
         self.blocks, self.tape_files, self.ragged = self.blocks[:-1], self.tape_files[:-1], False
 
@@ -99,8 +106,6 @@ class Volume:
             yield Fault("high-bit", 0, 0, 0)
         headers = np.flatnonzero(self.ids == TAPE)
         tables = self.take(headers, _TABLE.start, _TABLE.stop)
-        # Codes disagree on the brackets (annex II), and no record needs them.
-        due = np.frombuffer(TRANSLATION_TABLE, np.uint8)
-        wrong = ((tables != due) & ~np.isin(due, list(BRACKETS))).any(axis=1)
+        wrong = ((tables != _TABLE_DUE) & _TABLE_NEEDED).any(axis=1)
         for record in headers[wrong].tolist():
             yield Fault("translation-table", record, int(self.offsets[record]), RECORD)

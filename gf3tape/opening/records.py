@@ -47,7 +47,7 @@ class CodeChoice:
             learned = [code] if (code := learn(sample)) else self.borrowed
             codes = (*learned, ASCII, EBCDIC, *EIGHT_BIT_ASCII)
         # Bytes from all over, so that no one damaged part decides.
-        places = np.linspace(0, len(data), 16, endpoint=False, dtype=int)
+        places = [len(data) * part // 16 for part in range(16)]
         return recognise(
             np.concatenate([sample[::17], *(data[at : at + 4096] for at in places)]), codes
         )

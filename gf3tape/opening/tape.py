@@ -146,9 +146,11 @@ def as_list(source: Openable) -> list[Input]:
     """Make a list of one input or several, and refuse one that is empty or has a path twice."""
     single = isinstance(source, str | bytes | bytearray | memoryview | os.PathLike)
     sources: list[Input] = [source] if single or hasattr(source, "read") else list(source)  # type: ignore[list-item, arg-type]
-    paths = [Path(given).resolve() for given in sources if isinstance(given, str | os.PathLike)]
     if not sources:
         raise UsageError("No input was given.")
+    if len(sources) == 1:
+        return sources
+    paths = [Path(given).resolve() for given in sources if isinstance(given, str | os.PathLike)]
     if len(set(paths)) < len(paths):
         twice = next(path for path in paths if paths.count(path) > 1)
         raise UsageError(f"{twice} is given twice, which would double its rows.")

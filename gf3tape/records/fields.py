@@ -64,9 +64,7 @@ def _unsigned(chars: Chars) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
     """Digits with blanks as zeros, and which rows hold something else."""
     planes = np.ascontiguousarray(chars.T)  # numpy is slow along an axis as short as a field
     digits = (planes - 48) * (planes != BLANK)
-    number = np.zeros(len(chars), np.int64)
-    for digit in digits:
-        number = number * 10 + digit
+    number = np.einsum("i,i...", 10 ** np.arange(len(planes))[::-1], digits)
     return number, np.asarray((digits > 9).any(axis=0))
 
 
@@ -155,12 +153,15 @@ class Integer(LayoutField):
         return f"{value:{self.width}d}"
 
     def column(self, chars: Chars) -> FieldValues:
-        numbers = read_numbers(chars, "I")
-        values = numbers.to_float()
+        digits, invalid = _unsigned(chars)
+        values = digits.astype(float)
+        if (odd := (invalid | (chars[:, -1] == BLANK)).nonzero()[0]).size:  # blank, or signed
+            numbers = read_numbers(chars[odd], "I")
+            values[odd] = numbers.to_float()
+            invalid[odd] = False if numbers.status is None else numbers.status & INVALID != 0
         if self.nines:
             values[values == 10**self.width - 1] = np.nan
-        status = np.zeros(len(chars), np.uint8) if numbers.status is None else numbers.status
-        return FieldValues(values, status & INVALID != 0)
+        return FieldValues(values, invalid)
 
 
 class Size(Integer):

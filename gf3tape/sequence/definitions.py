@@ -36,6 +36,13 @@ NO_AREA = -1
 _UNSET = -2
 
 
+def _records_needed(head: bytes) -> int:
+    """Work out from the counts in a definition's first line how many records it fills."""
+    slots = map(DEFINITION_HEAD.slot, ("header_parameters", "cycle_parameters"))
+    parameters: int = sum(s.field.read_or_none(head[s.start : s.stop]) or 0 for s in slots)
+    return -(-parameters // PARAMETERS_PER_RECORD)
+
+
 class Definitions:
     """The definitions of a tape, and which of them each record has.
 
@@ -56,9 +63,10 @@ class Definitions:
         self._doubts = list(np.flatnonzero(entries.among(PERHAPS_DEFINITION, PERHAPS_FILE)))
         self.in_force = np.full(len(entries.kinds), NO_AREA)
         for kind, user in DEFINES.items():
-            users = entries.kinds == user
-            self.in_force[users] = self._resolve(kind, guess=guess)[users]
-        if not guess:
+            if (entries.kinds == kind).any():
+                users = entries.kinds == user
+                np.copyto(self.in_force, self._resolve(kind, guess=guess), where=users)
+        if self._doubts and not guess:
             self._try_doubtful()
 
     def _index(self, area: Area) -> int:
@@ -94,8 +102,9 @@ class Definitions:
         in_force = np.full(len(levels), NO_AREA)
         for depth, level in enumerate(HEADERS, 1):
             here = (defined != _UNSET) & (levels == level)
-            latest = last_where(here | entries.among(*HEADERS[:depth]))
-            in_force = np.where(here[latest], defined[latest], in_force)
+            if here.any():
+                latest = last_where(here | entries.among(*HEADERS[:depth]))
+                np.copyto(in_force, defined[latest], where=here[latest])
         return in_force
 
     def _between_series(self, firsts: Indexes) -> tuple[Indexes, Mask]:
@@ -135,11 +144,9 @@ class Definitions:
         if not len(at):
             return
         records = entries.records[at]
-        counts = sum(
-            np.nan_to_num(self._stream.column(records, DEFINITION_HEAD, name))
-            for name in ("header_parameters", "cycle_parameters")
+        needed = np.array(
+            [_records_needed(head.tobytes()) for head in self._stream.take(records, 0, LINE)]
         )
-        needed = np.ceil(np.asarray(counts) / PARAMETERS_PER_RECORD)
         empty = needed == 0
         if empty.any():
             empty[empty] = self._names_no_parameter(records[empty])

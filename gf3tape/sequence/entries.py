@@ -6,8 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from gf3tape.records.layout import byte_class
-from gf3tape.runs import Indexes, Mask
+from gf3tape.runs import Indexes, Mask, among
 
 LOST = -1
 """In place of a record's number, where the record is lost."""
@@ -23,7 +22,8 @@ PERHAPS_SERIES = ord("s")
 
 def last_where(chosen: Mask) -> Indexes:
     """Find, for each position, the last chosen one up to it, or -1."""
-    return np.maximum.accumulate(np.where(chosen, np.arange(len(chosen)), -1))
+    positions = np.concatenate([[-1], chosen.nonzero()[0], [len(chosen)]])
+    return positions[:-1].repeat(positions[1:] - positions[:-1])[1:]
 
 
 @dataclass
@@ -38,6 +38,9 @@ class Entries:
     counts: NDArray[np.float64]  # of cycles, as the record states it
     continues: Mask  # a series header that goes on from the one before
 
+    def __post_init__(self) -> None:
+        self.kinds = self.kinds.copy()  # as the terminator's header is given a kind of its own
+
     @classmethod
     def of(cls, kinds: NDArray[np.uint8], records: Indexes, counts: NDArray[np.float64]) -> Self:
         """Make entries of which none continues a header."""
@@ -45,10 +48,12 @@ class Entries:
 
     def among(self, *kinds: int) -> Mask:
         """Mark the entries of some kinds."""
-        return byte_class(kinds)[self.kinds]
+        return among(self.kinds, kinds)
 
     def insert(self, at: Indexes, kinds: int | list[int], records: int | Indexes = LOST) -> None:
         """Put an entry before each of `at`. Those for one place keep their order."""
+        if not len(at):
+            return
         self.kinds = np.insert(self.kinds, at, kinds)
         self.records = np.insert(self.records, at, records)
         self.counts = np.insert(self.counts, at, 0)

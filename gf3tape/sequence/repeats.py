@@ -12,6 +12,7 @@ from gf3tape.records.notes import read_notes
 from gf3tape.runs import Mask
 from gf3tape.sequence.evidence import Evidence
 from gf3tape.sequence.links import Links
+from gf3tape.sequence.stream import chunks
 from tapeimg.words import counted
 
 LONGEST_REPEAT = 32  # records; a larger blocking factor raises it
@@ -111,7 +112,10 @@ def _candidates(evidence: Evidence, fits_in: Mask) -> Iterator[tuple[int, int]]:
     is_cycles = links.ids == CYCLES
     digests = np.zeros(len(links), np.uint64)
     # First only the bytes that most often set a record apart, then the whole of those alike.
-    _digest(links, digests, is_cycles, 0, CYCLE_HEAD.width + 60)
+    if evidence.habits.counters.number:
+        digests[is_cycles] = np.fmax(links.number[is_cycles], 0)
+    else:
+        _digest(links, digests, is_cycles, 0, CYCLE_HEAD.width + 60)
     _digest(links, digests, ~is_cycles, HEADER.slot("start").start - 1, HEADER.width + 40)
     longest = max(LONGEST_REPEAT, *(volume.blocking for volume in links.stream.volumes))
     lengths = range(1, min(longest, len(links) // 2) + 1)
@@ -150,6 +154,6 @@ def _digest(links: Links, digests: NDArray[np.uint64], chosen: Mask, start: int,
     """Set the digest of each chosen record from its bytes `start` to `stop`."""
     weights = DIGEST_WEIGHTS[: (stop - start) // 8]
     at = np.flatnonzero(chosen)
-    for chunk in np.array_split(at, len(at) // 4096 + 1):
+    for chunk in (at[part] for part in chunks(len(at))):
         words = np.ascontiguousarray(links.stream.take(links.records[chunk], start, stop))
         digests[chunk] = words.view(np.uint64) @ weights
