@@ -28,6 +28,7 @@ _TAPE_HEADER, _HEADER = TapeHeader(), Header()
 
 
 def _check_type(header: object, kind: type) -> None:
+    """Raise UsageError unless a header is of the class `kind`."""
     if not isinstance(header, kind):
         raise UsageError(f"The header must be a gf3tape.{kind.__name__}, not {header!r}.")
 
@@ -154,6 +155,7 @@ class Writer:
             self._discard()
 
     def _discard(self) -> None:
+        """Give up the tape after an error, and free the data that was set aside for it."""
         self._state = "discarded after an error"
         self._spool.close()
 
@@ -172,12 +174,13 @@ class Writer:
             raise
 
     def _flush(self) -> None:
-        """Stage the series that wait."""
+        """Check and stage, as one batch, the series that wait in the buffer."""
         waiting, self._waiting = self._waiting, SeriesBuffer()
         if waiting:
             self._staged.add(waiting.batch(self._staged.columns))
 
     def _write(self) -> None:
+        """Run the second pass: lay out the staged series, and write them to the reels."""
         self._staged.close()
         encoder = TapeEncoder(self._staged)
         for column in self._staged.columns.by_key.values():
@@ -189,7 +192,7 @@ class Writer:
         self.paths = write_reels(frame, encoder.plan(), self._output, self.findings).paths
 
     def _explanations(self, encoder: TapeEncoder) -> Iterable[str]:
-        """Explain the user's own codes that the notes of the tape or of their file do not."""
+        """Give a line of notes for each user's code that the tape's or its file's notes omit."""
         distinct = dict.fromkeys(
             (tuple(layouts), tuple(file.notes))
             for layouts, file in zip(encoder.layouts_by_file(), self._staged.files, strict=True)

@@ -26,14 +26,14 @@ def as_data(raw: Any, name: str) -> Data:
         array = np.array(raw, object)
     if array.ndim != 1 or array.dtype.kind not in "USOTbiuf":
         what = f"{array.ndim} dimensions" if array.ndim != 1 else f"values of type {array.dtype}"
-        raise _refusal(what, name)
+        raise _not_a_column(what, name)
     if np.ma.is_masked(raw):
-        array = array.astype(object) if _is_large(array) else array
+        array = array.astype(object) if _has_large_values(array) else array
         return as_data(np.where(raw.mask, "" if is_text(array) else np.nan, array), name)
     if array.dtype.kind in "OT" or array.dtype.char == "g":
-        array = _from_items(list(array), name)
+        array = _array_from_items(list(array), name)
     elif array is not raw and _may_be_altered(array, raw):
-        array = _from_items(list(raw), name)
+        array = _array_from_items(list(raw), name)
     if array.dtype.kind == "S":
         array = np.strings.decode(array, "latin-1")
     native = "i1" if array.dtype == bool else array.dtype.newbyteorder("=")
@@ -41,11 +41,13 @@ def as_data(raw: Any, name: str) -> Data:
 
 
 def _is_ready(array: NDArray[Any]) -> bool:
+    """Whether an array is already a plain column of text, doubles or 64-bit integers."""
     usual = array.dtype.char in "Udlq" and array.dtype.isnative
     return usual and array.ndim == 1 and array.flags.c_contiguous
 
 
-def _refusal(what: str, name: str) -> WriteError:
+def _not_a_column(what: str, name: str) -> WriteError:
+    """Make the error for the column `name`, whose data has `what`, such as "2 dimensions"."""
     return WriteError(f"The data has {what}; give one column of numbers or of text.", column=name)
 
 
@@ -56,20 +58,24 @@ def _may_be_altered(array: NDArray[Any], raw: Any) -> bool:
     """
     if array.dtype.kind in "US":
         return set(map(type, raw)) != {str}
-    return array.dtype.kind == "f" and _is_large(array)
+    return array.dtype.kind == "f" and _has_large_values(array)
 
 
-def _is_large(array: NDArray[Any]) -> bool:
+def _has_large_values(array: NDArray[Any]) -> bool:
+    """Whether an array has a value so large that a double may not hold it as an exact integer."""
     return array.dtype.char in "dlLqQ" and bool(np.count_nonzero(np.abs(array) >= EXACT))
 
 
-def _from_items(given: list[Any], name: str) -> NDArray[Any]:
-    """Make text of items if any is text, else floats if doubles hold them all, else objects."""
-    items = [None if _is_nothing(item) else item for item in given]
+def _array_from_items(given: list[Any], name: str) -> NDArray[Any]:
+    """Make one array of a list of Python values.
+
+    It is text if any value is text, else floats if doubles hold them all exactly, else objects.
+    """
+    items = [None if _is_missing(item) else item for item in given]
     kinds = set(map(type, items)) - {type(None)}
     for kind in kinds:
         if not issubclass(kind, str | bytes | Real | Decimal | np.bool_):
-            raise _refusal(f"values of type {kind.__name__}", name)
+            raise _not_a_column(f"values of type {kind.__name__}", name)
     if any(issubclass(kind, str | bytes) for kind in kinds or map(type, given)):
         texts = (x.decode("latin-1") if isinstance(x, bytes) else x for x in items)
         return np.array(["" if text is None else str(text) for text in texts], str)
@@ -79,7 +85,8 @@ def _from_items(given: list[Any], name: str) -> NDArray[Any]:
     return np.array(items, object)
 
 
-def _is_nothing(item: Any) -> bool:
+def _is_missing(item: Any) -> bool:
+    """Whether a value is NaN, NaT, the NA of pandas or an empty string."""
     try:
         return bool(item != item or (isinstance(item, str) and not item))
     except TypeError:  # the NA of pandas is neither equal nor unequal to itself
@@ -93,7 +100,7 @@ def concatenate_exactly(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
     if parts[0].dtype.kind != "U" and len({part.dtype for part in parts}) > 1:
         # Among doubles a float32 would gain digits, and a large integer would lose some.
         parts = [p.astype(str).astype(float) if p.dtype.char in "ef" else p for p in parts]
-        parts = [p.astype(object) if _is_large(p) else p for p in parts]
+        parts = [p.astype(object) if _has_large_values(p) else p for p in parts]
     return np.concatenate(parts) if len(parts) > 1 else parts[0]
 
 
@@ -111,7 +118,10 @@ def cut(data: Any, rows: Any) -> Any:
 
 
 def exact(data: Data) -> Numbers:
-    """Give the decimal digits of some numbers. Those of a float are the fewest that mean it."""
+    """Give the exact decimal digits of some numbers. Raises WriteError for an infinity.
+
+    A float gets the fewest digits that read back as the same float.
+    """
     if isinstance(data, Numbers):
         numbers = data
     elif data.dtype == object:
@@ -126,7 +136,7 @@ def exact(data: Data) -> Numbers:
 
 
 def refuse_rows(rows: NDArray[np.bool_], data: Data, why: str) -> None:
-    """Raise for the first of `rows`, if there is one. `why` has a place for its value."""
+    """Raise WriteError for the first row that `rows` marks, if any. `{}` in `why` is its value."""
     if rows.any():
         row = int(rows.argmax())
         value = cut(data, [row]).to_float() if isinstance(data, Numbers) else data[[row]]

@@ -59,9 +59,9 @@ class Batch:
 
 @dataclass(frozen=True)
 class FileDraft:
-    """A data file, and any more that its batches begin.
+    """A data file that is not on a tape yet. Its batches may start more files (`new_files`).
 
-    The writer fills in the extents and counts that their headers leave unknown.
+    The writer fills in the extents and counts that the headers leave unknown.
     """
 
     batches: Iterable[Batch]

@@ -53,21 +53,23 @@ class SeriesBuffer:
         return len(self._series)
 
     def accepts(self, series: NamedSeries) -> bool:
-        """Whether a series can join those that wait."""
+        """Whether a series can be in the same batch as the series that are already waiting."""
         if not self._series:
             return True
         return not series.continues and series.batch_key == self._series[0].batch_key
 
     def add(self, series: NamedSeries) -> None:
         self._series.append(series)
-        self._values += _VALUES_PER_HEADER + _size(series.header_cycles) + _size(series.cycles)
+        self._values += (
+            _VALUES_PER_HEADER + _value_count(series.header_cycles) + _value_count(series.cycles)
+        )
 
     @property
     def is_full(self) -> bool:
         return self._values >= _BATCH_VALUES
 
     def batch(self, columns: TapeColumns) -> Batch:
-        """Join the series by column."""
+        """Join the waiting series into one batch. `columns` lays out any given definitions."""
         first, everyone = self._series[0], dict(enumerate(self._series))
         once = in_header = in_records = None  # the columns in order, where a definition is given
         if first.header_definition:
@@ -97,7 +99,7 @@ class SeriesBuffer:
         )
 
     def _constant_names(self) -> list[str]:
-        """Name the constants of all the series, in an order that keeps what each is about."""
+        """List the constants of all the series, with each flag or qualifier beside its subject."""
 
         def parameter_of(name: str) -> Parameter:
             return self._series[0].parameters.get(name) or parameter_for(name) or Parameter(name)
@@ -108,9 +110,12 @@ class SeriesBuffer:
         return names
 
     def _cycles(self, tables: dict[int, ByName], order: Sequence[OutputColumn] | None) -> Cycles:
-        """Join the cycles of some series that have the same columns, given by their places."""
+        """Join the cycles of some series that have the same columns.
+
+        `tables` has each one's columns, by its index in the buffer. `order` is as for `_values_of`.
+        """
         sizes = np.zeros(len(self), np.intp)
-        sizes[list(tables)] = list(map(_rows, tables.values()))
+        sizes[list(tables)] = list(map(_row_count, tables.values()))
         names = next(iter(tables.values()))
         columns = {
             name: concatenate_exactly([table[name] for table in tables.values()]) for name in names
@@ -118,21 +123,28 @@ class SeriesBuffer:
         return Cycles(sizes, self._values_of(columns, order))
 
     def _values_of(self, columns: ByName, order: Sequence[OutputColumn] | None) -> list[Values]:
+        """Pair each column with its parameter.
+
+        `order` has the columns of a given definition. If it is None, the names give the parameters.
+        """
         if order is None:
             return _by_name(columns, self._series[0].parameters)
         return _by_definition(columns, order)
 
 
-def _rows(table: ByName) -> int:
+def _row_count(table: ByName) -> int:
     return len(next(iter(table.values()), ()))
 
 
-def _size(table: ByName) -> int:
-    return _rows(table) * len(table)
+def _value_count(table: ByName) -> int:
+    return _row_count(table) * len(table)
 
 
 def as_arrays(columns: ByName | None) -> dict[str, Any]:
-    """Check that some columns have one length. Short ones will wait, and so are copied."""
+    """Turn a caller's columns into arrays, and check that they have one length.
+
+    Short columns are copied, since they wait in a buffer while the caller may change them.
+    """
     if columns is None:
         return {}
     if not (hasattr(columns, "keys") and all(isinstance(name, str) for name in columns)):
@@ -141,17 +153,18 @@ def as_arrays(columns: ByName | None) -> dict[str, Any]:
     if len({len(data) for data in table.values()}) > 1:
         lengths = ", ".join(f"{name} {len(data)}" for name, data in table.items())
         raise WriteError(f"The columns of a series differ in length: {lengths}.")
-    if _size(table) < _BATCH_VALUES:
+    if _value_count(table) < _BATCH_VALUES:
         return {name: np.array(data) for name, data in table.items()}
     return table
 
 
 def _signature(table: ByName) -> Signature:
+    """Give the names of a table's columns, each with whether the column is text."""
     return frozenset([(name, data.dtype.kind == "U") for name, data in table.items()])
 
 
 def _by_definition(columns: ByName, order: Sequence[OutputColumn]) -> list[Values]:
-    """Put columns in the order of their definition."""
+    """Pair columns with the parameters of their given definition, in its order."""
     names = [column.name for column in order]
     if columns and set(columns) != set(names):
         raise WriteError(
@@ -162,7 +175,7 @@ def _by_definition(columns: ByName, order: Sequence[OutputColumn]) -> list[Value
 
 
 def _by_name(columns: ByName, given: Mapping[str, Parameter]) -> list[Values]:
-    """Find the parameter that each column's name stands for."""
+    """Pair each column with its parameter: the one in `given`, or else what its name stands for."""
     found = []
     for name in _in_order(tuple(columns)):
         parameter = given.get(name) or parameter_for(name)

@@ -27,7 +27,10 @@ T = TypeVar("T")
 
 @dataclass(eq=False)
 class ColumnSet:
-    """The cycles of all series that have these columns. `layout` is set if it was given."""
+    """The cycles of all series that have the same columns.
+
+    `layout` is set only if the caller gave a definition.
+    """
 
     index: int
     columns: tuple[OutputColumn, ...]
@@ -45,7 +48,10 @@ class ColumnSet:
         return self.columns[: max(ends, default=0)]
 
     def append(self, staged: Mapping[OutputColumn, StagedRows]) -> None:
-        """Spool more rows, and note where one of `once` changes, as a record must start there."""
+        """Add rows to the spool, and note where a header parameter changes its value.
+
+        A new record must start at each such row.
+        """
         piece = {column.name: rows.cells for column, rows in staged.items()}
         count = len(piece[self.columns[0].name][0])
         if once := [staged[column].actual() for column in self.once]:
@@ -68,14 +74,14 @@ class TapeColumns:
         self._layouts: dict[tuple[int, Definition], AreaLayout] = {}
 
     def column_set(self, columns: Sequence[OutputColumn], layout: AreaLayout | None) -> ColumnSet:
-        """Find the set of these columns, or start it."""
+        """Find the column set that has exactly these columns, or start a new one."""
         if (key := tuple(columns)) not in self._sets:
             self._sets[key] = ColumnSet(len(self.sets), key, SpooledRows(self._spool), layout)
             self.sets.append(self._sets[key])
         return self._sets[key]
 
     def fitted(self, level: Level, values: Sequence[Values]) -> dict[OutputColumn, Data]:
-        """Find or make the columns of values that come with no definition."""
+        """Pair values that have no given definition with their columns, making any that are new."""
         found: dict[OutputColumn, Data] = {}
         names = _column_names(tuple(given for given, _ in values))
         for name, (given, raw) in zip(names, values, strict=True):
@@ -88,7 +94,10 @@ class TapeColumns:
         return found
 
     def settle(self) -> None:
-        """Give a column with no values the field of its namesake, be that text or numbers."""
+        """Give each column that has no values the field of a filled column of the same name.
+
+        With no values, a column may have come as text where the other is numbers, or the reverse.
+        """
         fitted = {key: c for key, c in self.by_key.items() if isinstance(c, FittedColumn)}
         for (level, name, parameter), column in fitted.items():
             other_mode = "I" if parameter.mode == "A" else "A"
@@ -122,7 +131,7 @@ def _column_names(parameters: tuple[Parameter, ...]) -> list[str]:
 
 def _given_column(read: Column, layout: AreaLayout) -> GivenColumn:
     """Make the column that writes what a reader will see as `read`."""
-    if read.exponent and not _is_plain(read.exponent, read.level):
+    if read.exponent and not _is_usable_exponent(read.exponent, read.level):
         why = "Its EEEE must be an unscaled integer, stored as often as it is."
         raise WriteError(why, column=read.name, parameter=read.parameter)
     group = layout.area.cycles if read.level == Level.CYCLE else layout.area.once
@@ -131,7 +140,8 @@ def _given_column(read: Column, layout: AreaLayout) -> GivenColumn:
     return GivenColumn(read.name, read.parameter, decimals, power)
 
 
-def _is_plain(exponent: Column, level: Level) -> bool:
+def _is_usable_exponent(exponent: Column, level: Level) -> bool:
+    """Whether an EEEE column is an unscaled integer, at the same `level` as its number."""
     power = exponent.parameter
     return exponent.level == level and power.mode == "I" and power.scale == 1 and not power.offset
 
@@ -146,12 +156,12 @@ def paired(columns: Sequence[OutputColumn], values: Sequence[Values]) -> dict[Ou
 
 
 def differs(a: Any, b: Any) -> Any:
-    """Compare values, taking missing ones as equal."""
+    """Mark where two values or arrays differ. NaN counts as equal to NaN."""
     return (a != b) & ((a == a) | (b == b))
 
 
 def _with_mode(parameter: Parameter, mode: str) -> Parameter:
-    """Make a parameter one of text, or of numbers that are actual values."""
+    """Give a parameter with this mode, and with no scale or offset to change its values."""
     scale, offset = (None, None) if mode == "A" else (Decimal(1), Decimal(0))
     return replace(parameter, mode=mode, scale=scale, offset=offset)
 
@@ -183,7 +193,10 @@ def _normalised(given: Parameter, data: Data, name: str) -> Parameter:
 def joined_in_order(
     known: Sequence[T], more: Sequence[T], parameter_of: Callable[[T], Parameter]
 ) -> list[T]:
-    """Add new columns at the end, but each flag or qualifier beside the column that it is about."""
+    """Add to the columns `known` those of `more` that are new.
+
+    They go at the end, except that a flag or a qualifier goes beside the column that it describes.
+    """
     as_read = [Column(parameter_of(item), Level.SERIES, n) for n, item in enumerate(more)]
     joined = list(known)
     after_last = len(joined)

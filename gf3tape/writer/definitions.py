@@ -83,18 +83,20 @@ def fitted_layout(
             f"holds {room_of(kind)}, in at most {MOST_PARAMETERS} fields. Round the values, "
             "shorten the text, or write the columns as separate series."
         )
-    subjects = _subjects(columns)
+    subjects = _subjects_of_qualifiers(columns)
     for regroup in (False, True):
         for step in _ROUND_WIDTHS:
             formats = _widened(columns, step)
             _name_subjects(formats, subjects, only_repeats=not regroup)
             groups = [_regrouped(g, formats, subjects) if regroup else g for g in (once, cycle)]
             fields = [[field for column in group for field in formats[column]] for group in groups]
-            if text := _format(fields[0], fields[1], room_of(kind)):
+            if text := _area_format(fields[0], fields[1], room_of(kind)):
                 _refuse_exponents([*groups[0], *groups[1]])
-                lines = _numbered([field.parameter for group in fields for field in group])
+                lines = _number_flags_and_exponents(
+                    [field.parameter for group in fields for field in group]
+                )
                 levels = lines[: len(fields[0])], lines[len(fields[0]) :]
-                layout = given_layout(kind, Definition(text, *map(_told_apart, levels)))
+                layout = given_layout(kind, Definition(text, *map(_distinguish_repeats, levels)))
                 return replace(layout, once=groups[0], cycle=groups[1])
     raise WriteError(
         f"No FORMAT of {3 * _PART} characters describes these {len(columns)} columns; "
@@ -113,7 +115,11 @@ def _refuse_exponents(columns: Sequence[OutputColumn]) -> None:
 
 
 def _widened(columns: Sequence[OutputColumn], step: int) -> dict[OutputColumn, list[FieldFormat]]:
-    """Widen fields to a multiple of `step`, or to the widest of their mode. Flags stay narrow."""
+    """Give each column's fields, widened to a multiple of `step` so that their widths repeat.
+
+    No field grows past the widest of its mode. Flags and fields that the caller gave stay as they
+    are.
+    """
     widest: Counter[str] = Counter()
     for parameter, _ in (field for column in columns for field in column.formats):
         widest[parameter.mode] = max(widest[parameter.mode], parameter.width)
@@ -128,8 +134,11 @@ def _widened(columns: Sequence[OutputColumn], step: int) -> dict[OutputColumn, l
     return {column: [widen(column, field) for field in column.formats] for column in columns}
 
 
-def _subjects(columns: Sequence[OutputColumn]) -> dict[OutputColumn, OutputColumn]:
-    """Find what each "less than", method or statistic is about, with the columns in this order."""
+def _subjects_of_qualifiers(columns: Sequence[OutputColumn]) -> dict[OutputColumn, OutputColumn]:
+    """Map each qualifier to the column that a reader will take it to describe.
+
+    A qualifier here is a "less than" mark, a method or a statistic, but not a flag.
+    """
     as_read = [Column(column.parameter, Level.CYCLE, n) for n, column in enumerate(columns)]
     qualifiers = (c for c in as_read if is_qualifier(c) and not c.parameter.is_standard("FFFF"))
     return {
@@ -145,7 +154,10 @@ def _name_subjects(
     *,
     only_repeats: bool,
 ) -> None:
-    """Make qualifiers name what they are about (GF3 5.2.7), where their place may not tell it."""
+    """Change `formats` so that qualifiers name the parameter that they describe (GF3 5.2.7).
+
+    With `only_repeats`, that is done only for a qualifier whose code has occurred before.
+    """
     seen = set()
     for column, subject in subjects.items():
         name, field = ColumnName.of(column.parameter), formats[column][-1]
@@ -159,7 +171,8 @@ def _name_subjects(
         seen.add(name)
 
 
-def _is_about_the_last(parameter: Parameter) -> bool:
+def _describes_previous(parameter: Parameter) -> bool:
+    """Whether a parameter is a flag or a statistic of the parameter before it."""
     return any(map(parameter.is_standard, ABOUT_THE_LAST))
 
 
@@ -168,16 +181,23 @@ def _regrouped(
     formats: dict[OutputColumn, list[FieldFormat]],
     subjects: dict[OutputColumn, OutputColumn],
 ) -> list[OutputColumn]:
-    """Bring columns with like fields together, each with the flags and statistics after it."""
+    """Sort columns so that equal descriptors are neighbours, which shortens the FORMAT.
+
+    Each column keeps its flags and statistics after it.
+    """
     units: list[list[OutputColumn]] = []
     for column in columns:
-        if not (units and _is_about_the_last(column.parameter)):
+        if not (units and _describes_previous(column.parameter)):
             units.append([])
         units[-1].append(column)
     counts = Counter(ColumnName.of(column.parameter) for column in columns)
 
     def key(unit: list[OutputColumn]) -> list[str]:
-        """Rank a unit by its fields. Columns with one code are named by order, and keep it."""
+        """Give the sort key of a column with its flags and statistics: their descriptors.
+
+        Columns that share a code get an empty key and keep their order, since a reader numbers them
+        by it.
+        """
         parameters = [c.parameter for c in unit if not c.parameter.is_standard("FFFF")]
         parameters += [subjects[c].parameter for c in unit if c in subjects]
         if any(counts[ColumnName.of(parameter)] > 1 for parameter in parameters):
@@ -193,15 +213,17 @@ def _descriptor(field: FieldFormat, *, bare: bool) -> str:
     return f"{mode}{width}" + (f".{0 if bare else field.places}" if mode == "F" else "")
 
 
-def _format(once: Sequence[FieldFormat], cycle: Sequence[FieldFormat], room: int) -> str | None:
-    """Write the FORMAT of an area, or give None if it or its fields take too much room."""
+def _area_format(
+    once: Sequence[FieldFormat], cycle: Sequence[FieldFormat], room: int
+) -> str | None:
+    """Write the FORMAT of an area. Gives None if it is too long, or the fields exceed `room`."""
     fixed, per_cycle = (sum(field.parameter.width for field in group) for group in (once, cycle))
     times, spare = divmod(room - fixed, per_cycle) if per_cycle else (0, room - fixed)
     if fixed + per_cycle > room:
         return None
     for bare in (False, True):
         items, body = (
-            [*_shortened([_descriptor(field, bare=bare) for field in group])]
+            [*_with_repeat_counts([_descriptor(field, bare=bare) for field in group])]
             for group in (once, cycle)
         )
         if times > 1:
@@ -221,17 +243,21 @@ def plain_format(area: Area) -> str:
                 descriptors += [f"{start - end}X"] * (start > end)
                 descriptors.append(f"{mode}{width}" + f".{places}" * (mode == "F"))
                 end = start + width
-    return f"({','.join(_shortened(descriptors, _LONGEST_GROUP + 2 * len(area.cycles.fields)))})"
+    longest = _LONGEST_GROUP + 2 * len(area.cycles.fields)
+    return f"({','.join(_with_repeat_counts(descriptors, longest))})"
 
 
-def _with_counts(descriptors: Sequence[str]) -> str:
+def _join_runs(descriptors: Sequence[str]) -> str:
     """Join descriptors, with a count for each run of equal ones."""
     runs = ((len(list(run)), text) for text, run in groupby(descriptors))
     return ",".join(f"{times if times > 1 else ''}{text}" for times, text in runs)
 
 
-def _shortened(descriptors: list[str], longest: int = _LONGEST_GROUP) -> Iterator[str]:
-    """Gather descriptors under repeat counts. Groups do not nest, as Fortran 66 allows little."""
+def _with_repeat_counts(descriptors: list[str], longest: int = _LONGEST_GROUP) -> Iterator[str]:
+    """Give the items of a FORMAT, with repeats of up to `longest` descriptors under a count.
+
+    Brackets are not nested, since Fortran 66 allows little nesting.
+    """
     at = 0
     while at < len(descriptors):
         size, times = 1, 1
@@ -242,12 +268,15 @@ def _shortened(descriptors: list[str], longest: int = _LONGEST_GROUP) -> Iterato
             if count > 1 and count * length > size * times:
                 size, times = length, count
         group = descriptors[at : at + size]
-        yield f"{times}({_with_counts(group)})" if size > 1 else _with_counts(group * times)
+        yield f"{times}({_join_runs(group)})" if size > 1 else _join_runs(group * times)
         at += size * times
 
 
-def _numbered(parameters: Sequence[Parameter]) -> tuple[Parameter, ...]:
-    """Number repeated flags and exponents (GF3 5.2.6), and let no flag name its neighbour."""
+def _number_flags_and_exponents(parameters: Sequence[Parameter]) -> tuple[Parameter, ...]:
+    """Give discriminators to flags and exponents whose code is repeated (GF3 5.2.6).
+
+    Also, a flag that directly follows its parameter stops naming it, since its place says so.
+    """
     repeats = Counter(p.code for p in parameters)
     numbers: Counter[str] = Counter()
     lines, before = [], None
@@ -264,26 +293,27 @@ def _numbered(parameters: Sequence[Parameter]) -> tuple[Parameter, ...]:
     return tuple(lines)
 
 
-def _told_apart(lines: Sequence[Parameter]) -> tuple[Parameter, ...]:
-    """Tell a repeated code from the first by making it an attribute (GF3 5.2.7).
+def _distinguish_repeats(lines: Sequence[Parameter]) -> tuple[Parameter, ...]:
+    """Make the definition lines of parameters that repeat a code differ from the first such line.
 
-    A discriminator would rename its column. A statistic becomes an attribute of the parameter
-    that it describes, and any other code of its namesake.
+    A discriminator would change the column's name, so the repeat is declared an attribute (GF3
+    5.2.7). A statistic becomes an attribute of the parameter before it, and any other parameter
+    becomes an attribute of the first with its code.
     """
-    told: dict[Hashable, Parameter] = {}
+    distinct: dict[Hashable, Parameter] = {}
     last = None
     for index, line in enumerate(lines):
         name = line.code, line.discriminator
-        if (*name, line.attribute_of, line.attribute_discriminator) in told:
-            target = last if last and _is_about_the_last(line) else name
+        if (*name, line.attribute_of, line.attribute_discriminator) in distinct:
+            target = last if last and _describes_previous(line) else name
             line = replace(line, attribute_of=target[0], attribute_discriminator=target[1])
         key = *name, line.attribute_of, line.attribute_discriminator
-        told[index if key in told else key] = line
-        last = last if _is_about_the_last(line) else name
-    return tuple(told.values())
+        distinct[index if key in distinct else key] = line
+        last = last if _describes_previous(line) else name
+    return tuple(distinct.values())
 
 
-def _parts(text: str) -> list[str]:
+def _format_parts(text: str) -> list[str]:
     """Cut a FORMAT into its three parts, after commas if there is room for that (GF3 5.2.2.4)."""
     text = text.replace(" ", "")
     parts = re.findall(f".{{1,{_PART}}}$|.{{1,{_PART - 1}}},|.{{{_PART}}}", text)
@@ -302,7 +332,7 @@ def _definition_records(kind: int, definition: Definition) -> bytes:
     ]
     modes = "".join(sorted({parameter.mode for parameter in parameters}))
     counts = len(definition.header_parameters), len(definition.cycle_parameters)
-    head = DefinitionHead(*counts, TYPE_SUMMARIES.get(modes, ""), *_parts(definition.format))
+    head = DefinitionHead(*counts, TYPE_SUMMARIES.get(modes, ""), *_format_parts(definition.format))
     try:
         lines = PARAMETER_LINE.to_chars(parameters)
     except FieldError as error:

@@ -60,10 +60,15 @@ class TapeEncoder:
         self.layouts = list(self._indexes)
 
     def _index_of(self, layout: AreaLayout | None) -> int:
+        """Give a layout's index, adding the layout if it is new. No layout is NONE."""
         return NONE if layout is None else self._indexes.setdefault(layout, len(self._indexes))
 
     def _choose_header_layouts(self) -> tuple[Indexes, Mask]:
-        """Give each file's series header layout, and whether all its cycles move into that."""
+        """Choose the layout of the series headers in each file.
+
+        Returns the index of each file's layout, and a mask of the files whose cycles all go in
+        their series headers, with no cycle records.
+        """
         files, runs = Runs.of_equal(self._staged.file_of), self._runs[:, IN_RECORDS]
         highest = files.reduce(np.maximum, runs["set"])
         lowest = files.reduce(np.minimum, np.where(runs["size"], runs["set"], len(self._sets)))
@@ -76,7 +81,11 @@ class TapeEncoder:
     def _header_layout_for(
         self, file: StagedFile, only_set: int, longest: int
     ) -> tuple[AreaLayout | None, bool]:
-        """Choose a file's series header layout, and say whether its cycles all go in that."""
+        """Choose a file's series header layout, and say whether all its cycles go in the headers.
+
+        `only_set` is the column set that all its series have, or NONE. `longest` is the most cycles
+        in one series. The layout is None if the headers have nothing to hold.
+        """
         # Either all the series of a file or none may do without cycle records (GF3 3.1.6).
         if file.header_layout:
             return file.header_layout, False
@@ -90,6 +99,7 @@ class TapeEncoder:
         return self._fitted(HEADER_DEFINITION, constants, ()) if constants else None, False
 
     def _cycle_layout_for(self, cycles: ColumnSet) -> AreaLayout:
+        """Give the layout of a column set's cycle records: the given one, or else a fitted one."""
         once = cycles.once
         return cycles.layout or self._fitted(CYCLE_DEFINITION, once, cycles.columns[len(once) :])
 
@@ -121,24 +131,30 @@ class TapeEncoder:
         return TapePlan(heads, body, [layout.records for layout in self.layouts], self._encode)
 
     def _header_steps(self) -> Plan:
+        """Plan the header records of all series. A header with many cycles takes several."""
         runs = self._runs[:, IN_HEADER]
         rooms = np.array([*(layout.area.cycles.capacity for layout in self.layouts), 0])
         room = np.maximum(rooms[self._header_layout], 1)
-        plan = _filling(SERIES, np.arange(len(runs)), runs["row"], runs["size"], room)
+        plan = _steps_for_cycles(SERIES, np.arange(len(runs)), runs["row"], runs["size"], room)
         plan["opens"] = np.diff(plan["series"], prepend=-1) > 0
         plan["source"] = runs["set"][plan["series"]]
         plan["definition"] = self._header_layout[plan["series"]]
         return plan
 
     def _cycle_steps(self, cycles: ColumnSet, series: Indexes) -> Plan:
-        """List the cycle records of some series. One starts wherever a header parameter changes."""
+        """Plan the cycle records of some series that have the same column set.
+
+        A new record starts when one is full, and wherever a header parameter changes.
+        """
         runs, layout = self._runs[series, IN_RECORDS], self._cycle_layout[series[0]]
         starts = np.unique(np.concatenate([runs["row"], *cycles.breaks]))
         owners = np.searchsorted(runs["row"], starts, side="right") - 1
         ends = (runs["row"] + runs["size"])[owners]
         sizes = np.minimum(np.append(starts[1:], ends[-1]), ends) - starts
         room = self.layouts[layout].area.cycles.capacity
-        plan = _filling(CYCLES, series[owners], starts, sizes, np.full(len(sizes), max(room, 1)))
+        plan = _steps_for_cycles(
+            CYCLES, series[owners], starts, sizes, np.full(len(sizes), max(room, 1))
+        )
         plan["source"], plan["definition"] = cycles.index, layout
         plan["count"] *= room > 0  # header parameters alone make a row of each record
         return plan
@@ -157,36 +173,46 @@ class TapeEncoder:
             records[rows] = some
         return records
 
-    def _series(self, plan: Plan) -> tuple[list[tuple[SeriesPiece, slice]], Indexes]:
-        """Fetch the spooled series that a plan spans, and the place among them of each record's."""
+    def _fetch_series(self, plan: Plan) -> tuple[list[tuple[SeriesPiece, slice]], Indexes]:
+        """Fetch from the spool the series that the records of a plan belong to.
+
+        Returns the pieces that hold them, and for each record the index of its series among them.
+        """
         first, last = plan["series"][[0, -1]]
         return list(self._staged.series.between(first, last + 1)), plan["series"] - first
 
     def _fill_headers(self, records: Chars, plan: Plan) -> None:
-        pieces, which = self._series(plan)
+        """Fill series header records that have one layout: the fixed part, constants and cycles."""
+        pieces, which = self._fetch_series(plan)
         records[:, : HEADER.width] = np.concatenate([p.heads[rows] for p, rows in pieces])[which]
         if plan["definition"][0] == NONE:
             return
         layout, areas = self.layouts[plan["definition"][0]], records[:, HEADER.width :]
-        _write(layout.area.once, areas, None, layout.once, _constants(pieces, which))
+        _write_columns(layout.area.once, areas, None, layout.once, _choose_constants(pieces, which))
         if len(filled := plan[plan["count"] > 0]):
-            _write(layout.area.cycles, areas, plan["count"], layout.cycle, self._cycles(filled))
+            _write_columns(
+                layout.area.cycles, areas, plan["count"], layout.cycle, self._fetch_cycles(filled)
+            )
 
     def _fill_notes(self, records: Chars, plan: Plan) -> None:
-        pieces, which = self._series(plan)
+        """Fill plain-language records with the notes of their series."""
+        pieces, which = self._fetch_series(plan)
         notes = [lines for piece, rows in pieces for lines in piece.notes[rows]]
         pages = zip(which.tolist(), (plan["row"] * LINES).tolist(), strict=True)
         text = b"".join(note_records(notes[series][at : at + LINES]) for series, at in pages)
         records[:] = np.frombuffer(text, np.uint8).reshape(-1, RECORD)
 
     def _fill_cycles(self, records: Chars, plan: Plan) -> None:
-        layout, cycles = self.layouts[plan["definition"][0]], self._cycles(plan)
+        """Fill the areas of data cycle records that have one layout."""
+        layout, cycles = self.layouts[plan["definition"][0]], self._fetch_cycles(plan)
         areas, first_rows = records[:, layout.area.start :], plan["row"] - plan["row"][0]
-        _write(layout.area.once, areas, None, layout.once, cycles._replace(which=first_rows))
-        _write(layout.area.cycles, areas, plan["count"], layout.cycle, cycles)
+        _write_columns(
+            layout.area.once, areas, None, layout.once, cycles._replace(which=first_rows)
+        )
+        _write_columns(layout.area.cycles, areas, plan["count"], layout.cycle, cycles)
 
-    def _cycles(self, plan: Plan) -> _SpooledCells:
-        """Fetch the rows of some records of one column set."""
+    def _fetch_cycles(self, plan: Plan) -> _SpooledCells:
+        """Fetch from the spool the rows of some records that have one column set."""
         records, first = Runs(np.maximum(plan["count"], 1)), plan["row"][0]
         stop = plan["row"][-1] + records.sizes[-1]
         pieces = list(self._sets[plan["source"][0]].rows.between(first, stop))
@@ -196,8 +222,8 @@ class TapeEncoder:
         return _SpooledCells(pieces, records.spread(plan["row"] - first) + records.places)
 
 
-def _constants(pieces: Sequence[tuple[SeriesPiece, slice]], which: Indexes) -> _SpooledCells:
-    """Choose the constants of some series, passing over the pieces that hold none of them."""
+def _choose_constants(pieces: Sequence[tuple[SeriesPiece, slice]], which: Indexes) -> _SpooledCells:
+    """Choose the constants of the series `which`, and leave out pieces that hold none of them."""
     runs = Runs([rows.stop - rows.start for _, rows in pieces])
     used = np.zeros(len(pieces), bool)
     used[runs.owner_of(which)] = True
@@ -206,8 +232,13 @@ def _constants(pieces: Sequence[tuple[SeriesPiece, slice]], which: Indexes) -> _
     return _SpooledCells(chosen, places[which])
 
 
-def _filling(kind: int, series: Indexes, rows: Indexes, sizes: Indexes, room: Indexes) -> Plan:
-    """List the records that some runs of cycles fill. An empty run still has one."""
+def _steps_for_cycles(
+    kind: int, series: Indexes, rows: Indexes, sizes: Indexes, room: Indexes
+) -> Plan:
+    """Plan the records that hold some runs of cycles. An empty run still gets one record.
+
+    Each run has its series, its first row, its size, and the `room` for cycles in one record.
+    """
     records = Runs(np.maximum(-(-sizes // room), 1))
     room = records.spread(room)
     before = records.places * room
@@ -220,14 +251,14 @@ def _filling(kind: int, series: Indexes, rows: Indexes, sizes: Indexes, room: In
     )
 
 
-def _write(
+def _write_columns(
     group: Group,
     areas: Chars,
     counts: Indexes | None,
     columns: Sequence[OutputColumn],
     source: _SpooledCells,
 ) -> None:
-    """Fill a group of fields in some user areas."""
+    """Write spooled columns into a group's fields, with `counts` cycles in each of `areas`."""
     fields: list[StoredCells] = []
     for column in columns:
         by_piece = [

@@ -23,7 +23,7 @@ from gf3tape.runs import Mask, Runs
 
 
 class Caveat(IntFlag):
-    """What keeps the extents of a series from standing for all its rows."""
+    """A reason why the measured extents of a series may not cover all its rows."""
 
     NO_TIME = auto()  # some rows give no time, and take the header's start
     NO_POSITION = auto()
@@ -31,8 +31,8 @@ class Caveat(IntFlag):
     BAD_TIME = auto()  # some row's time cannot be worked out, or is not sure
     TIME_BY_ORDER = auto()  # the times depend on the order of the rows, and so on all of them
     TIME_UNMEASURED = auto()  # such a series was measured in pieces
-    END_MISLEADS = auto()  # with its last time for an end, a reader would find other times
-    NO_END = BAD_TIME | TIME_UNMEASURED | END_MISLEADS
+    END_MISLEADS = auto()  # a filled-in end would change the times that a reader finds
+    NO_END = BAD_TIME | TIME_UNMEASURED | END_MISLEADS  # so no time may be filled in from them
 
 
 @dataclass
@@ -52,32 +52,33 @@ class MeasuredExtents:
         return cls(extents, np.concatenate([piece.caveats for piece in pieces]))
 
     def having(self, caveats: Caveat) -> Mask:
-        """Find those that have any of these caveats."""
+        """Mark the series or files that have any of these caveats."""
         return np.asarray(self.caveats & caveats.value != 0)
 
     def mark(self, caveat: Caveat, which: Which = ALL) -> None:
+        """Add a caveat to the series or files `which`."""
         self.caveats[which] |= caveat.value
 
     def mark_rows(self, caveat: Caveat, rows: Runs, which: Mask) -> None:
-        """Mark each series that has any of these rows."""
+        """Add a caveat to each series that has a row which `which` marks."""
         self.mark(caveat, rows.reduce(np.logical_or, which))
 
     def take(self, which: Which) -> Self:
         return type(self)(self.extents.take(which), self.caveats[which])
 
     def widen(self, which: Which, more: "MeasuredExtents") -> None:
-        """Take in a further piece of each of these series."""
+        """Widen the extents of the series `which` by those of more of their rows."""
         in_pieces = self.having(Caveat.TIME_BY_ORDER)[which] & more.having(Caveat.TIME_BY_ORDER)
         self.extents.widen(which, more.extents)
         self.caveats[which] |= more.caveats | in_pieces * np.uint8(Caveat.TIME_UNMEASURED)
 
     def merged(self, runs: Runs) -> Self:
-        """Make one item of each run."""
+        """Combine the extents and caveats of each run, such as the series of a file, into one."""
         return type(self)(self.extents.merged(runs), runs.reduce(np.bitwise_or, self.caveats))
 
     @property
     def bad_times(self) -> Mask:
-        """Which series surely have a row whose time a reader will report."""
+        """Which series certainly have a row whose time a reader will report as unreadable."""
         return self.having(Caveat.BAD_TIME) & ~self.having(Caveat.TIME_UNMEASURED)
 
 
@@ -86,7 +87,7 @@ ColumnGetters = Mapping[Column, Callable[[], NDArray[Any]]]
 
 
 def measure(heads: Chars, rows: Runs, columns: ColumnGetters) -> MeasuredExtents:
-    """Measure some series, given their headers and their rows."""
+    """Work out the extents in time, position and depth of some series, from headers and rows."""
     found = MeasuredExtents.unknown(len(rows))
     _measure_times(found, HeaderTimes.read(heads), rows, columns)
     _measure_positions(found, rows, columns)
@@ -101,6 +102,7 @@ def measure(heads: Chars, rows: Runs, columns: ColumnGetters) -> MeasuredExtents
 def _measure_times(
     found: MeasuredExtents, headers: HeaderTimes, rows: Runs, columns: ColumnGetters
 ) -> None:
+    """Add the rows' times to `found`, with any caveats about them."""
     clock = Clock.of(list(columns))
     if not clock:
         found.mark(Caveat.NO_TIME)
@@ -122,6 +124,7 @@ def _measure_times(
 
 
 def _measure_positions(found: MeasuredExtents, rows: Runs, columns: ColumnGetters) -> None:
+    """Add the rows' positions to `found`, with a caveat where a row has none."""
     axes = [PositionAxis.of(name, list(columns)) for name in AXES]
     if not all(axis.fixes for axis in axes):
         found.mark(Caveat.NO_POSITION)

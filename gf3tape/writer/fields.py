@@ -21,7 +21,7 @@ StoredCells = Numbers | Chars
 
 
 class FieldNeeds(NamedTuple):
-    """What a field has to hold. The range always takes in zero."""
+    """What a field has to hold. The range from `low` to `high` always includes zero."""
 
     low: Decimal = Decimal(0)
     high: Decimal = Decimal(0)
@@ -33,6 +33,7 @@ class FieldNeeds(NamedTuple):
     filled: bool = False  # some value is not missing
 
     def join(self, other: "FieldNeeds") -> "FieldNeeds":
+        """Give the needs of a field that must hold the values of both."""
         return FieldNeeds(
             min(self.low, other.low),
             max(self.high, other.high),
@@ -91,7 +92,7 @@ def scientific(numbers: Numbers) -> tuple[Numbers, Integers]:
 class OutputColumn(ABC):
     """One parameter of the tape that is being written.
 
-    Its rows are staged in any number of pieces, on any thread. `needs` is the sum of theirs.
+    Its rows are staged in any number of pieces, on any thread. `needs` covers all of them.
     """
 
     def __init__(self, name: str, parameter: Parameter) -> None:
@@ -100,16 +101,16 @@ class OutputColumn(ABC):
 
     @abstractmethod
     def stage(self, data: Data) -> StagedRows:
-        """Check and copy some rows."""
+        """Check some rows, copy their digits or characters, and measure what their field needs."""
 
     @property
     @abstractmethod
     def formats(self) -> tuple[FieldFormat, ...]:
-        """Its field, after that of its exponent if it has one. Ask once all rows are staged."""
+        """The column's field, after its exponent's if it has one. Ask once all rows are staged."""
 
     def stored(self, cells: list[StoredCells]) -> list[StoredCells]:
         """Turn staged cells into the stored values of each of `formats`."""
-        return list(map(_stored, cells, self.formats))
+        return list(map(_stored_values, cells, self.formats))
 
     def nothing(self, rows: int) -> Data:
         """Make data with every value missing."""
@@ -123,7 +124,10 @@ class OutputColumn(ABC):
 def stage_rows(
     columns: Mapping[OutputColumn, Data], rows: slice = slice(None)
 ) -> dict[OutputColumn, StagedRows]:
-    """Stage some rows of each column. An error is given its column and its row in the whole."""
+    """Stage some rows of each column.
+
+    A WriteError gets the name of its column, and its row as counted in the whole column.
+    """
     staged = {}
     for column, data in columns.items():
         try:
@@ -147,7 +151,7 @@ def size_of(piece: Mapping[str, list[StoredCells]]) -> int:
     return sum(100 + getattr(array, "nbytes", 0) for array in arrays)
 
 
-def _stored(cells: StoredCells, field: FieldFormat) -> StoredCells:
+def _stored_values(cells: StoredCells, field: FieldFormat) -> StoredCells:
     """Shift numbers to the decimals of their field, and put its dummy for the missing ones."""
     if not isinstance(cells, Numbers):
         return cells

@@ -78,7 +78,7 @@ class FittedColumn(OutputColumn):
 
     @cached_property
     def formats(self) -> tuple[FieldFormat, ...]:
-        """Its narrowest field, with an exponent if that saves room in a wide one."""
+        """The narrowest field for the column, with an exponent if that shortens a very wide one."""
         if self.like:
             return self.like.formats
         parameter, needs = self.parameter, self.needs
@@ -131,9 +131,9 @@ def _with_exponent(parameter: Parameter, needs: FieldNeeds) -> tuple[FieldFormat
 
 
 def _narrowest(parameter: Parameter, needs: FieldNeeds) -> FieldFormat | None:
-    """Fit a scaled integer if that will do, else a number with its point.
+    """Choose the narrowest field for some needs: a scaled integer if possible, else an F field.
 
-    Gives None if values are missing and no dummy lies outside their range.
+    Gives None if values are missing and no dummy lies outside the range of the others.
     """
     scale = (parameter.scale or Decimal(1)).scaleb(-needs.places)
     scale_text = re.sub(r"^(-?)0\.", r"\1.", f"{scale.normalize():f}")

@@ -1,4 +1,4 @@
-"""A column whose field the caller has laid down. Values are rounded to it, and never cut."""
+"""A column whose field the caller has specified. Values are rounded to it, and never cut."""
 
 from decimal import Decimal
 
@@ -45,7 +45,7 @@ class GivenColumn(OutputColumn):
         return (FieldFormat(self._exponent), field) if self._exponent else (field,)
 
     def stage(self, data: Data) -> StagedRows:
-        """Check and copy some rows, and refuse_rows any that the field cannot hold."""
+        """Check and copy some rows, and refuse any that the field cannot hold."""
         parameter = self.parameter
         if is_text(data) != (parameter.mode == "A"):
             wanted = "text" if parameter.mode == "A" else "numbers"
@@ -72,8 +72,8 @@ class GivenColumn(OutputColumn):
             refuse_rows(missing, values, "The value is missing, and there is no dummy; give one.")
         powers = self._powers(values) if self._exponent else None
         stored, actual = self._round(values, powers)
-        if self._holds_whole(data):  # which a double may have rounded
-            stored = _checked(exact(data), parameter, values)
+        if self._are_plain_integers(data):  # a double may have rounded a large one
+            stored = _check_fit(exact(data), parameter, values)
         self._check_dummy(stored, values, missing)
         cells: list[StoredCells] = [stored]
         if self._decimals is None:  # each value shows its own point, under Fw.0 (GF3 5.2.3.3)
@@ -82,7 +82,7 @@ class GivenColumn(OutputColumn):
                 chars[missing] = list(f"{parameter.dummy}.".rjust(parameter.width).encode())
             cells = [chars]
         if self._exponent and powers is not None:
-            cells.insert(0, _checked(Numbers(powers), self._exponent, values))
+            cells.insert(0, _check_fit(Numbers(powers), self._exponent, values))
         rounded = (actual != values) & ~missing
         row = int(rounded.argmax())
         changed = (float(values[row]), float(actual[row])) if rounded.any() else None
@@ -101,21 +101,25 @@ class GivenColumn(OutputColumn):
                 missing, values, "The value is missing, and its dummy does not fit the field."
             )
 
-    def _holds_whole(self, data: Data) -> bool:
-        """Whether these are integers for an I field that stores them as they are."""
+    def _are_plain_integers(self, data: Data) -> bool:
+        """Whether the data are integers, and the field is an I field with no scale or offset."""
         plain = self.parameter.mode == "I" and self._scale == 1
         plain &= not (self._offset or self._exponent)
         exactly = not isinstance(data, Numbers) and data.dtype.kind in "iuO"
         return plain and exactly and not np.any(exact(data).places)
 
     def _round(self, values: Floats, powers: Integers | None) -> tuple[Numbers, Floats]:
-        """Round values to the field. Gives the stored numbers, and what they stand for."""
+        """Round values to the field. Gives the numbers to store, and the values that they mean.
+
+        If the field's decimals are not given, the fewest that keep every value are used, or else
+        the most that fit.
+        """
         parameter, best = self.parameter, None
         scaled = values if powers is None else exact(values).to_float(exponent=-powers)
         for decimals in range(parameter.width) if self._decimals is None else [self._decimals]:
             stored = quantise(scaled, self._scale, self._offset, decimals, kind=parameter.mode)
             try:
-                _checked(stored, parameter, values)
+                _check_fit(stored, parameter, values)
             except WriteError:
                 if best is None:
                     raise
@@ -141,8 +145,11 @@ class GivenColumn(OutputColumn):
         return np.where(sizes.flagged(ALL_BLANK) | (values == 0), 0, powers + spill)
 
 
-def _checked(stored: Numbers, parameter: Parameter, values: Floats) -> Numbers:
-    """Refuse numbers that do not fit their field. All fit if the extremes and a -0 do."""
+def _check_fit(stored: Numbers, parameter: Parameter, values: Floats) -> Numbers:
+    """Give `stored` back, or raise WriteError for the first number that does not fit its field.
+
+    All fit if the extremes and any negative zero do, so those are tried first.
+    """
     zero = 0 if stored.status is None else stored.status.argmax()
     ends = cut(stored, [stored.digits.argmin(), stored.digits.argmax(), zero])
     try:

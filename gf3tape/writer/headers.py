@@ -35,7 +35,10 @@ _ORIGIN = ("country_code", "country", "institution")
 
 
 def _converter(text: TextConverter, what: str) -> Callable[[Slot, Any], Any]:
-    """Make the function that brings each value of a header into the form of its field."""
+    """Make the function that brings each value of a header into the form of its field.
+
+    `what` names the kind of header, for the findings about values that are changed.
+    """
 
     def convert(slot: Slot, value: Any) -> Any:
         field = slot.field
@@ -57,7 +60,8 @@ def _converter(text: TextConverter, what: str) -> Callable[[Slot, Any], Any]:
     return convert
 
 
-def _build(layout: Layout[T], values: Sequence[T], text: TextConverter, kind: int) -> Chars:
+def _build_headers(layout: Layout[T], values: Sequence[T], text: TextConverter, kind: int) -> Chars:
+    """Build the fixed parts of headers with the record id `kind`, or raise WriteError."""
     convert = _converter(text, RECORD_NAMES[kind])
     try:
         return layout.to_chars(values, convert, id=chr(kind), cycles=0, continued=0)
@@ -75,7 +79,8 @@ def _is_altered(slot: Slot, value: Any) -> bool:
     return slot.name == "start" and isinstance(value, datetime) and value.microsecond > 0
 
 
-def _put(layout: Layout[Any], heads: Chars, name: str, rows: Any, value: Any) -> None:
+def _write_field(layout: Layout[Any], heads: Chars, name: str, rows: Any, value: Any) -> None:
+    """Write one value into the field `name` of some rows of `heads`."""
     slot = layout.slot(name)
     slot.cut(heads)[rows] = slot.build([value])
 
@@ -86,7 +91,10 @@ def _is_blank(layout: Layout[Any], heads: Chars, name: str) -> Mask:
 
 @cache
 def _countries() -> tuple[dict[str, str], dict[str, str]]:
-    """Give each country's name as a header has room for it, by code; and each code by name."""
+    """Give two tables: each country's name by its code, and its code by its name.
+
+    The names are cut to the width of a header's field.
+    """
     full = {code: name.upper() for code, name in table("countries").items()}
     width = HEADER.slot("country").field.width
     names = {code: name.split(" (")[0][:width].rstrip(" ,") for code, name in full.items()}
@@ -95,7 +103,11 @@ def _countries() -> tuple[dict[str, str], dict[str, str]]:
 
 
 def _supply_origin(layout: Layout[Any], heads: Chars, log: ChangeLog, what: str) -> None:
-    """Fill a blank country from its code, or the reverse. What is still blank becomes unknown."""
+    """Fill in the country, its code and the institution, where headers leave them blank.
+
+    The name and the code are each looked up from the other. What is still blank is written as
+    unknown, and reported.
+    """
     names, codes = _countries()
     for name, other, lookup in (
         ("country_code", "country", codes),
@@ -108,7 +120,7 @@ def _supply_origin(layout: Layout[Any], heads: Chars, log: ChangeLog, what: str)
     for name in _ORIGIN:
         if (rows := _is_blank(layout, heads, name)).any():
             unknown = _UNKNOWN_COUNTRY if name == "country_code" else UNKNOWN_TEXT
-            _put(layout, heads, name, rows, unknown)
+            _write_field(layout, heads, name, rows, unknown)
             report_unknown(log, what, name.removesuffix("_code"))
 
 
@@ -130,7 +142,7 @@ def tape_header(header: TapeHeader, text: TextConverter, now: datetime | None) -
         version=VERSION,
     )
     try:
-        head = _build(TAPE_HEADER, [header], text, TAPE)
+        head = _build_headers(TAPE_HEADER, [header], text, TAPE)
     except WriteError as error:
         error.place = "The tape header"
         raise
@@ -142,21 +154,21 @@ def file_headers(
     headers: Sequence[Header], text: TextConverter, *, created: datetime | None
 ) -> Chars:
     """Build file headers. Those that do not say when they were made get `created`."""
-    heads = _build(HEADER, headers, text, FILE)
-    _put(HEADER, heads, "created", lacks(heads, "created"), created)
+    heads = _build_headers(HEADER, headers, text, FILE)
+    _write_field(HEADER, heads, "created", lacks(heads, "created"), created)
     return heads
 
 
 def series_headers(headers: Sequence[Header], text: TextConverter, files: Chars) -> Chars:
     """Build series headers, given the header of each one's file.
 
-    A series that does not say where it comes from, or when it was made, is like its file.
+    A series that lacks its country, institution or date of creation takes that of its file.
     """
-    heads = _build(HEADER, headers, text, SERIES)
-    stateless = _is_blank(HEADER, heads, "country_code") & _is_blank(HEADER, heads, "country")
+    heads = _build_headers(HEADER, headers, text, SERIES)
+    lacks_country = _is_blank(HEADER, heads, "country_code") & _is_blank(HEADER, heads, "country")
     inherited = {
-        "country_code": stateless,
-        "country": stateless,
+        "country_code": lacks_country,
+        "country": lacks_country,
         "institution": _is_blank(HEADER, heads, "institution"),
         "created": lacks(heads, "created"),
     }
@@ -166,14 +178,15 @@ def series_headers(headers: Sequence[Header], text: TextConverter, files: Chars)
 
 
 def _finish_series(heads: Chars, text: TextConverter) -> Chars:
+    """Complete series headers: supply their origin, and put nines for the count of series."""
     _supply_origin(HEADER, heads, text.log, "series header")
-    _put(HEADER, heads, "series_count", slice(None), None)
+    _write_field(HEADER, heads, "series_count", slice(None), None)
     return heads
 
 
 def renewed_headers(old: Chars, text: TextConverter, kind: int) -> Chars:
     """Build file or series headers afresh from old ones. What cannot be read becomes unknown."""
-    heads = _build(HEADER, [Header()], text, kind).repeat(len(old), axis=0)
+    heads = _build_headers(HEADER, [Header()], text, kind).repeat(len(old), axis=0)
     convert = _converter(text, RECORD_NAMES[kind])
     for slot in HEADER.slots:
         if slot.name.partition(".")[0] in Header.__dataclass_fields__:

@@ -61,7 +61,7 @@ def flag_code(values: set[str]) -> str:
 
 
 def label_for(name: str, units: str | None = None) -> str:
-    """Fit NAME (UNITS) into the room that a definition has. The name gives way, not the units."""
+    """Make the label NAME (UNITS). If it is too long for a definition, the name is shortened."""
     suffix = f" ({fold(safe_in_capitals(units), LABEL_WIDTH - 2)})" if units else ""
     room = max(LABEL_WIDTH - len(suffix), 0)
     short = fold(name, room)
@@ -73,7 +73,7 @@ def label_for(name: str, units: str | None = None) -> str:
 
 
 def label_of(parameter: Parameter) -> str:
-    """Fit a parameter's own label into its room, or else make one from the code table."""
+    """Give a parameter's label, fitted to a definition. A blank one is made from its code."""
     if not parameter.label.strip():
         info = describe(parameter.code)
         units = None if info.units == "dimensionless" else info.units
@@ -85,7 +85,10 @@ def label_of(parameter: Parameter) -> str:
 
 
 def explanations(parameters: Iterable[Parameter], notes: Sequence[str]) -> list[str]:
-    """Explain each code that is not wholly standard, unless `notes` mention it (GF3 5.2.1)."""
+    """Give a line of notes for each code that is not wholly standard (GF3 5.2.1).
+
+    Codes that `notes` already mention are left out.
+    """
     text = "\n".join(notes).upper()
     lines: dict[str, None] = {}
     for parameter in parameters:

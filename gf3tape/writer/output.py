@@ -28,7 +28,7 @@ from tapeimg.reel import Reel
 from tapeimg.writer import ENCODERS, ImageWriter, check_block, container_for
 
 MOST_BLOCKING = 1000
-_FEW_BLOCKS = 8  # are quicker to frame one by one
+_FEW_BLOCKS = 8  # up to this many blocks are quicker to write one by one
 _TEST_INCHES = 2 / 0.0254  # GF3 3.3.1
 
 
@@ -108,13 +108,13 @@ class Output:
         return self.reel.block_inches(self.blocking * RECORD)
 
     def inches(self, records: int) -> float:
-        """Measure the tape that a file of so many records takes, with its mark."""
+        """Give the inches of tape that a file of `records` records takes, with its tape mark."""
         blocks, rest = divmod(records, self.blocking)
         last = self.reel.block_inches(rest * RECORD) if rest else 0
         return blocks * self._block_inches + last + self.reel.mark_inches
 
     def records_in(self, inches: float) -> int:
-        """Count the most records of a file that so much tape holds."""
+        """Count how many records of one file, with its tape mark, fit in `inches` of tape."""
         blocks = max(int((inches - self.reel.mark_inches) // self._block_inches), 0)
         counts = range(blocks * self.blocking, (blocks + 1) * self.blocking)
         return max((n for n in counts if self.inches(n) <= inches), default=0)
@@ -198,11 +198,13 @@ class Sink:
         self._image.write(self._output.charset.encode(chars).tobytes(), bad=self.flags_bad)
 
     def flush(self) -> None:
+        """Write the records that wait for a full block, as a short block."""
         if len(self._waiting):
             self._image.write(self._waiting.tobytes())
             self._waiting = self._waiting[:0]
 
     def mark(self) -> None:
+        """End the current block, and write a tape mark."""
         self.flush()
         self._image.write_mark()
 
@@ -214,6 +216,7 @@ def due_marks(ids: NDArray[np.uint8]) -> Indexes:
 
 
 def _as_lines(records: Chars) -> Chars:
+    """Cut records into lines of 80 characters, each with a line feed after it."""
     if records.min() < ord(" ") and np.isin(records, list(b"\r\n")).any():
         raise WriteError(
             "A record holds a line end, so lines cannot keep it; write a .gf3 or .tap."

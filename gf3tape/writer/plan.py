@@ -21,7 +21,7 @@ MOST_RECORDS = 99_999  # cycle records in a series, which a five-digit counter n
 NONE = -1
 
 Plan = NDArray[Any]
-"""An array of `STEP`, with an item for each record."""
+"""An array of `STEP`. A step stands for one record to be written, and says what it holds."""
 
 STEP = np.dtype(
     [
@@ -41,7 +41,7 @@ REST_OF_SERIES = "THIS SERIES IS THE REST OF THE ONE BEFORE IT, WHICH HAS THE SA
 
 
 def steps(size: int, **fields: Any) -> Plan:
-    """Make a plan of so many records, with some of its fields set."""
+    """Make a plan of `size` records. Each keyword sets one field of `STEP`."""
     plan = np.zeros(size, STEP)
     for name, values in {"finished": NONE, "definition": NONE, **fields}.items():
         plan[name] = values
@@ -66,7 +66,10 @@ class FinishedRecords:
         self._firsts: dict[bytes, int] = {}
 
     def add(self, texts: Sequence[bytes]) -> tuple[Plan, Runs]:
-        """Give the steps of some texts end to end, and the run of steps that each one takes."""
+        """Store some texts of whole records, and plan their records.
+
+        Returns the steps of all the texts end to end, and the run of steps that each text takes.
+        """
         for text in texts:
             if text not in self._firsts:
                 self._firsts[text] = len(self._records)
@@ -77,18 +80,20 @@ class FinishedRecords:
         return steps(runs.total, kind=kinds, finished=indexes), runs
 
     def plan(self, text: bytes) -> Plan:
-        """Give the steps of one text."""
+        """Store one text of whole records, and give the steps that stand for those records."""
         return self.add([text])[0]
 
     def take(self, indexes: Indexes) -> Chars:
+        """Give the stored records with these indexes."""
         joined = b"".join(map(self._records.__getitem__, indexes.tolist()))
         return np.frombuffer(joined, np.uint8).reshape(-1, RECORD)
 
 
 def with_headings(tape: TapePlan, finished: FinishedRecords) -> tuple[bytes, Plan]:
-    """Put each definition at the highest level where it serves (GF3 3.2), and add the file heads.
+    """Add the file headers and the definitions to the plan of the series.
 
-    Gives the definitions that the whole tape shares, and the steps of all its data files.
+    Each definition is put at the highest level where it serves: tape, file or series (GF3 3.2).
+    Returns the records of those that the whole tape shares, and the steps of all the data files.
     """
     texts = [*tape.definitions, b""]  # so that NONE stands for no records
     first_of_text: dict[bytes, int] = {b"": NONE}
@@ -115,11 +120,11 @@ def with_headings(tape: TapePlan, finished: FinishedRecords) -> tuple[bytes, Pla
     overriding = [texts[index] for index in for_series[for_series != NONE].tolist()]
     added, runs = finished.add([*headings, *overriding])
     places = runs.spread(np.append(file_starts, cycle_starts[for_series != NONE]))
-    return shared, _within_counters(np.insert(body, places, added), finished)
+    return shared, _split_long_series(np.insert(body, places, added), finished)
 
 
 def _commonest(values: Indexes, groups: Indexes, size: int) -> Indexes:
-    """Find the commonest value in each of so many groups, the lowest on a tie, or else NONE."""
+    """Find the commonest value in each of `size` groups: the lowest on a tie, NONE if empty."""
     pairs, counts = np.unique(np.column_stack([groups, values]), axis=0, return_counts=True)
     ranked = pairs[np.lexsort((-counts, pairs[:, 0]))]
     winners = ranked[Runs.of_equal(ranked[:, 0]).starts]
@@ -139,8 +144,8 @@ def _reopening(plan: Plan, at: int, finished: FinishedRecords) -> Plan:
     return np.concatenate([header, notes, split, definition])
 
 
-def _within_counters(plan: Plan, finished: FinishedRecords) -> Plan:
-    """Open a series again wherever its records would outrun their counter."""
+def _split_long_series(plan: Plan, finished: FinishedRecords) -> Plan:
+    """Start a series again wherever it has more cycle records than their counter can number."""
     runs = Runs.of_equal(plan["kind"])
     too_long = (runs.sizes > MOST_RECORDS) & (plan["kind"][runs.starts] == CYCLES)
     for start, stop in zip(runs.starts[too_long][::-1], runs.ends[too_long][::-1], strict=True):
@@ -179,9 +184,10 @@ def on_reels(plan: Plan, heading: int, output: Output, finished: FinishedRecords
 
 
 def _where_to_cut(file: Plan, room: int, fresh: int) -> int:
-    """Say how many records of a file go on a reel that has `room`; 0 if no series does.
+    """Say how many records of a file go on a reel that has `room` for so many; 0 for none.
 
-    The cut is before the series that does not fit, unless not even a `fresh` reel would hold that.
+    The cut is before the first series that does not fit. If that series would not fit on a new reel
+    either, which holds `fresh` records, the cut is inside it.
     """
     edges = np.append(np.flatnonzero(file["opens"]), len(file))
     heading = edges[0]
@@ -194,7 +200,10 @@ def _where_to_cut(file: Plan, room: int, fresh: int) -> int:
 
 
 def _rest_of_file(file: Plan, at: int, finished: FinishedRecords) -> Plan:
-    """Make a file of its own of the records from `at` on."""
+    """Plan the file that continues `file` on the next reel, from its record `at` on.
+
+    It repeats the file's heading, and the header of a series that was cut, with notes that say so.
+    """
     heading, rest = file[: file["opens"].argmax()], file[at:]
     goes_on = finished.plan(note_records([REST_OF_FILE]))
     text = np.isin(heading["kind"], (FILE, NOTE)).sum()

@@ -1,4 +1,4 @@
-"""From a plan to reels: the records round the data files, and the chain and counts of them all."""
+"""From a plan to reels: the records around the data files, and every record's chain and counts."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -66,6 +66,7 @@ def _reel_names(first: str, count: int) -> list[str]:
 
 
 def _header_file(frame: ReelFrame) -> bytes:
+    """Build the tape header and the plain-language records after it."""
     return with_notes(h.TAPE_HEADER.to_chars([frame.header]).tobytes(), frame.notes)
 
 
@@ -79,7 +80,10 @@ def _terminator(frame: ReelFrame) -> bytes:
 
 
 class _ReelRecords:
-    """The records of one reel after its test file, and what each has to say of its place."""
+    """The records of one reel after its test file, with their next-record bytes and counters.
+
+    `then` is the next-record byte of the last record.
+    """
 
     def __init__(self, plan: Plan, then: int, tape: TapePlan, finished: FinishedRecords) -> None:
         self._plan, self._encode, self._finished = plan, tape.encode, finished
@@ -97,13 +101,16 @@ class _ReelRecords:
         self._series_count = files.spread(np.where(countable, series, _UNCOUNTED))
 
     def write(self, sink: Sink, blocking: int) -> None:
+        """Build the records a chunk at a time, and pass them to `sink` with their tape marks."""
         marks = due_marks(self._plan["kind"])
         chunks = [slice(at, at + CHUNK) for at in range(0, len(self._plan), CHUNK)]
         built = (in_threads if len(chunks) > 1 else map)(self._build, chunks)
         recent: deque[bytes] = deque(maxlen=blocking)
         for rows, records in zip(chunks, built, strict=True):
             if self._continued[rows].any() or recent:
-                _tell_apart(records, self._continued[rows], self._plan["count"][rows], recent)
+                _respell_repeated_headers(
+                    records, self._continued[rows], self._plan["count"][rows], recent
+                )
             sink.put(records, marks_after=marks[1:][rows])
 
     def _build(self, rows: slice) -> Chars:
@@ -119,6 +126,7 @@ class _ReelRecords:
                 records[encoded] = self._encode(plan[encoded])
 
         def put(layout: Layout[Any], chosen: Mask, **fields: Any) -> None:
+            """Write integer fields of a layout, in the records that `chosen` marks."""
             if not chosen.any():
                 return
             for name, values in fields.items():
@@ -137,11 +145,14 @@ class _ReelRecords:
         return records
 
 
-def _tell_apart(records: Chars, continued: Mask, counts: Plan, recent: deque[bytes]) -> None:
-    """Respell the count of a continued header that would repeat the record or block before it.
+def _respell_repeated_headers(
+    records: Chars, continued: Mask, counts: Plan, recent: deque[bytes]
+) -> None:
+    """Change continued series headers that would exactly repeat the record or block before.
 
-    An exact repeat could pass for a block that was read twice. Fortran reads each spelling the
-    same (GF3 5.2.3.2). `recent` carries the last block's worth of such headers from call to call.
+    A reader could take such a repeat for a block that was read twice, and drop it. So the count of
+    cycles is spelled another way, such as 0012 or +12, which Fortran reads the same (GF3 5.2.3.2).
+    `recent` carries the last block of such headers from call to call.
     """
     slot = HEADER.slot("cycles")
     for record, is_continued, count in zip(records, continued, counts, strict=True):

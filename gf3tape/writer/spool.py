@@ -38,6 +38,7 @@ class Spool:
         return len(self._items) - 1
 
     def get(self, index: int) -> Any:
+        """Give the item that `put` numbered `index`, from memory or from the scratch file."""
         with self._lock:
             return self._load(index) if index in self._offsets else self._items[index]
 
@@ -47,6 +48,7 @@ class Spool:
         return pickle.load(self._file)
 
     def close(self) -> None:
+        """Drop all items, and delete the scratch file."""
         self._items.clear()
         self._load.cache_clear()
         if self._file is not None:
@@ -66,11 +68,12 @@ class SpooledRows:
         return self._edges[-1]
 
     def append(self, rows: int, piece: Any, size: int) -> None:
+        """Add a piece that holds `rows` rows and takes about `size` bytes."""
         self._edges.append(len(self) + rows)
         self._pieces.append(self._spool.put(piece, size))
 
     def between(self, start: int, stop: int) -> Iterator[tuple[Any, slice]]:
-        """Fetch the pieces that hold these rows, each with the slice of its rows that is meant."""
+        """Fetch the pieces that hold rows `start` to `stop`, each with the slice of it to use."""
         index = bisect_right(self._edges, start) - 1
         while start < stop:
             first, end = self._edges[index], min(self._edges[index + 1], stop)

@@ -70,7 +70,7 @@ class _LatestSeries:
         self.measured = MeasuredExtents.unknown(len(heads))
 
     def measure(self, series: Indexes, rows: Runs, cycles: Staged) -> MeasuredExtents:
-        """Measure some of the series over their runs of `cycles`."""
+        """Work out the extents of some of the series. `rows` divides `cycles` among them."""
 
         def spread(constant: StagedRows) -> NDArray[Any]:
             return rows.spread(constant.actual()[series])
@@ -88,7 +88,10 @@ class _LatestSeries:
             self.measured.widen(bare, self.measure(bare, Runs(np.ones(len(bare))), {}))
 
     def continue_from(self, before: "_LatestSeries") -> None:
-        """Make the first series the whole of the one that it continues."""
+        """Join the last series of the batch `before` to the start of this batch's first series.
+
+        Raises WriteError if their constants or columns differ.
+        """
         old, new = before.runs[-1], self.runs[0]
         same_constants = before.constants.keys() == self.constants.keys() and not any(
             differs(before.constants[column].actual()[-1], staged.actual()[0])
@@ -134,7 +137,7 @@ class StagedTape:
         self._begin_files({len(self): heading})
 
     def _begin_files(self, headings: Mapping[int, FileHeading]) -> None:
-        """Start data files, given the first series of each."""
+        """Start data files. `headings` is keyed by the index of each one's first series."""
         firsts = sorted(headings)
         if self.files and firsts[0] == self._first_series[-1]:
             self._refuse_empty_file()
@@ -164,22 +167,22 @@ class StagedTape:
             self._begin_files({first + at: heading for at, heading in batch.new_files.items()})
         # The file of each series, counted from the one that the batch starts in.
         files = np.cumsum([at > 0 and at in batch.new_files for at in range(len(batch.headers))])
-        placing = partial(self._placing, batch, first)
-        with placing("headers"):
+        locate_errors = partial(self._locate_errors, batch, first)
+        with locate_errors("headers"):
             heads, notes = self._headings(batch, self.files[open_file:], files)
         if before:
             heads[0] = before.heads[-1]
-        with placing("constants"):
+        with locate_errors("constants"):
             constants = self._constant_columns(batch, self.files[open_file:])
             _check_lengths(constants, len(heads))
             staged = self._record_needs(stage_rows(constants))
         latest = _LatestSeries(heads, open_file + files, staged, notes)
         for cycles in batch.cycles:
-            with placing("cycles", cycles):
+            with locate_errors("cycles", cycles):
                 self._add_cycles(latest, cycles, *self._cycle_columns(batch, cycles))
         latest.measure_constants_alone()
         if before:
-            with placing("constants"):
+            with locate_errors("constants"):
                 latest.continue_from(before)
             self._spool_latest(keep=len(before.heads) - 1)
         self._latest = latest
@@ -196,10 +199,14 @@ class StagedTape:
         return heads, notes
 
     @contextmanager
-    def _placing(
+    def _locate_errors(
         self, batch: Batch, first: int, part: str, cycles: Cycles | None = None
     ) -> Iterator[None]:
-        """Give an error in one part of a batch its file, series and row."""
+        """Add the file, series and row to any WriteError that the `with` block raises.
+
+        `part` names the field of `batch` that is being staged, and `first` is the index on the tape
+        of the batch's first series.
+        """
         try:
             yield
         except WriteError as error:
@@ -212,11 +219,13 @@ class StagedTape:
                     earlier = self._latest.runs["size"][-1, _place_of(cycles)]
                 row = f", row {earlier + error.row - runs.starts[series] + 1}"
             error.batch, error.part = batch, part
-            error.place = "File {}, series {}{}".format(*self._numbers(first + series), row)
+            error.place = "File {}, series {}{}".format(
+                *self._file_and_series_number(first + series), row
+            )
             raise
 
-    def _numbers(self, series: int) -> tuple[int, int]:
-        """Give the file of a series and its number in that, both from 1."""
+    def _file_and_series_number(self, series: int) -> tuple[int, int]:
+        """Turn a series' index on the tape into its file number and series number, both from 1."""
         file = int(np.searchsorted(self._first_series, series, side="right"))
         return file, series - self._first_series[file - 1] + 1
 
@@ -325,9 +334,10 @@ class StagedTape:
         self._spooled.append((latest.runs[done], files, -(-lines // LINES)))
 
     def _report_unknowns(self, heads: Chars, files: Indexes, found: MeasuredExtents) -> None:
+        """Report series with an unreadable time, and headers that have no start or no position."""
         log, bad = self._text.log, np.flatnonzero(found.bad_times)
         for first in bad[Runs.of_equal(files[bad]).starts].tolist():
-            file, series = self._numbers(len(self.series) + first)
+            file, series = self._file_and_series_number(len(self.series) + first)
             message = f"In file {file}, series {series} has a time that cannot be read."
             log.once("time-unreadable", str(file), message)
         for name, fields in (("start", ["start"]), ("position", ["latitude", "corners"])):
@@ -358,7 +368,10 @@ def _place_of(cycles: Cycles) -> int:
 
 
 def _pieces(series: Runs, step: int) -> list[slice]:
-    """Cut the rows of some series into pieces of about `step`. Only a longer series is split."""
+    """Cut the rows of some series into pieces of about `step` rows.
+
+    The cuts are between series, except in a series that has more than `step` rows.
+    """
     cuts = np.arange(0, series.total, step)
     owners = series.owner_of(cuts)
     cuts = np.where(series.sizes[owners] > step, cuts, series.starts[owners])
@@ -368,7 +381,7 @@ def _pieces(series: Runs, step: int) -> list[slice]:
 def _joined_constants(
     known: Sequence[OutputColumn], more: Sequence[OutputColumn]
 ) -> tuple[OutputColumn, ...]:
-    """Add new constants to those of a file, and refuse a second definition of a name."""
+    """Add new constants to those of a file. Raises WriteError if a name is defined in two ways."""
     names = {column.name for column in known}
     for column in more:
         if column not in known and column.name in names:
@@ -378,6 +391,7 @@ def _joined_constants(
 
 
 def _check_lengths(columns: Mapping[OutputColumn, Data], length: int) -> None:
+    """Raise WriteError unless every column has `length` values."""
     for column, data in columns.items():
         if len(data) != length:
             why = f"It has {len(data)} values, where {length} are needed."

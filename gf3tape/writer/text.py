@@ -35,8 +35,12 @@ def _latin(character: str) -> str:
     return latin if latin.isascii() else character
 
 
-def _narrow(character: str) -> str:
-    """Spell a sign or a Latin-1 letter in one character, so that a tape's own text fits again."""
+def _single_character(character: str) -> str:
+    """Spell a sign or a Latin-1 letter as one character of GF3's set.
+
+    Text that was read from a tape's field then fits that field again. Letters of other alphabets
+    may take more.
+    """
     latin = _latin(character)
     if character.isalnum() and ord(character) > 0xFF:
         return conform(latin)
@@ -45,15 +49,16 @@ def _narrow(character: str) -> str:
 
 
 def fold(text: str, width: int | None = None) -> str:
-    """Spell text for a short field: in Latin letters with no accents, and escapes for the rest.
+    """Spell text in GF3's set for a short field: Latin letters with no accents, or else escapes.
 
-    If that passes `width`, signs become hyphens. It may still be too long, for nothing is cut.
+    If the result is longer than `width`, each sign outside the set becomes a hyphen instead. The
+    text may still be too long, since nothing is cut off.
     """
     text = unicodedata.normalize("NFC", text)
     full = OUTSIDE.sub(lambda match: conform(_latin(match[0])), text)
     if width is None or len(full) <= width:
         return full
-    return OUTSIDE.sub(lambda match: _narrow(match[0]), text)
+    return OUTSIDE.sub(lambda match: _single_character(match[0]), text)
 
 
 class ChangeLog:
@@ -64,6 +69,7 @@ class ChangeLog:
         self._reported: set[tuple[str, str]] = set()
 
     def once(self, code: str, place: str, message: str) -> None:
+        """Add a finding, unless one with the same code was already added for this `place`."""
         if (code, place) not in self._reported:
             self._reported.add((code, place))
             self.findings.add(code, message)
@@ -71,7 +77,8 @@ class ChangeLog:
     def text_changed(self, place: str, given: str, written: str, *, is_value: bool = False) -> None:
         """Report text that is not written as it was given.
 
-        Capitals lose nothing in headers, labels and notes, so one report does for them all.
+        A change to capitals is reported once for all headers, labels and notes, where it loses
+        nothing. For values (`is_value`), it is reported for each column.
         """
         if given != written:
             message = f"In {place}, {given!r} is written as {written!r}."
@@ -112,6 +119,7 @@ class TextConverter:
 
 
 def _line_image(kind: int, number: int, line: str = "") -> bytes:
+    """Build one 80-character line: the record id `kind`, the text, and the line number."""
     return f"{kind:c} {line:{TEXT_WIDTH}}{number % 1000:03}".encode()
 
 
