@@ -25,7 +25,7 @@ class Runs:
 
     @classmethod
     def opened_by(cls, opens: Mask) -> Self:
-        """Make a run start at each true row. Rows before the first of these are a run too."""
+        """Make a run start at each true row. Any rows before the first true one are a run too."""
         starts = np.flatnonzero(opens)
         if len(opens) and not opens[0]:
             starts = np.append(0, starts)
@@ -79,7 +79,10 @@ class Runs:
         return np.asarray(np.searchsorted(self.ends, np.asarray(rows), side="right"))
 
     def between(self, start: int, stop: int) -> tuple[Indexes, "Runs"]:
-        """Find the runs that have rows from `start` up to `stop`, and their parts in that range."""
+        """Find the runs that have rows from `start` up to `stop`.
+
+        Returns the indexes of those runs, and the runs cut down to that range of rows.
+        """
         first, last = self.owner_of([start, stop - 1])
         sizes = np.diff(self.edges[first : last + 2].clip(start, stop))
         return first + np.flatnonzero(sizes), Runs(sizes[sizes > 0])
@@ -129,13 +132,16 @@ def true_spans(chosen: Mask) -> Indexes:
 
 
 def distinct_rows(table: NDArray[Any]) -> tuple[Indexes, Indexes]:
-    """Find where each distinct row of a matrix first occurs, and which of those each row is."""
+    """Find the distinct rows of a matrix.
+
+    Returns the index at which each first occurs, and for every row which distinct row it equals.
+    """
     _, firsts, which = np.unique(table, axis=0, return_index=True, return_inverse=True)
     return firsts, which.ravel()
 
 
 def longest_rising(numbers: Indexes) -> Mask:
-    """Choose as many of some distinct numbers as stand in rising order.
+    """Mark the longest rising subsequence of some distinct numbers.
 
     Only the numbers that are out of order need the search, which is a patience sort.
     """

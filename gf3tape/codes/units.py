@@ -213,15 +213,19 @@ def _units_in_label(
             ends = range(min(first + _MOST_WORDS, len(words)), first, -1)
             phrases = {end: text[words[first].start() : words[end - 1].end()] for end in ends}
             end = next((end for end in ends if plain_units(phrases[end]) in known), first + 1)
-            phrase, before = phrases[end], words[first - 1][0] if first else ""
+            phrase, word_before = phrases[end], words[first - 1][0] if first else ""
             found = known.get(plain_units(phrase))
-            sure = (fills_brackets and end - first == len(words)) or phrase.lower() not in _DOUBTFUL
+            is_surely_unit = (
+                fills_brackets and end - first == len(words)
+            ) or phrase.lower() not in _DOUBTFUL
             if found == _SAME:
                 yield phrase, found
-            elif re.fullmatch("[0-9.*]+", before):  # a height or a period, or else 10 KPA for dbar
-                if found and before.isdecimal() and int(before) * found.scale == 1:
+            elif re.fullmatch(
+                "[0-9.*]+", word_before
+            ):  # a height or a period, or else 10 KPA for dbar
+                if found and word_before.isdecimal() and int(word_before) * found.scale == 1:
                     yield phrase, _SAME
-            elif sure and plain_units(phrase) in known:
+            elif is_surely_unit and plain_units(phrase) in known:
                 yield phrase, found
             first = end
 

@@ -65,9 +65,10 @@ _INTEGER, _REAL = _transitions("whole"), _transitions("exponent")
 def read_numbers(
     chars: Chars, kind: str, decimals: int | Integers = 0, *, blank_is_zero: bool = False
 ) -> Numbers:
-    """Read fields [rows, width] as Fortran does with BLANK='ZERO'.
+    """Read fields [rows, width] of `kind` "I" or "F", as Fortran does with BLANK='ZERO'.
 
-    `decimals` are the implied ones of an F field, which a point in the data overrides.
+    `decimals` are the implied ones of an F field, which a point in the data overrides. A field that
+    is all blank converts to NaN, unless `blank_is_zero`.
     """
     planes = np.ascontiguousarray(chars.T)
     real = kind != "I"

@@ -36,11 +36,11 @@ class FitError(ValueError):
 
 
 def write_numbers(numbers: Numbers, kind: str, width: int, decimals: int | Integers = 0) -> Chars:
-    """Spell fields [rows, width] under Fw.d or Iw.m, where `decimals` is the d or the m.
+    """Write numbers as characters [rows, width], as Fortran does under Fw.d or Iw.m.
 
-    Blank rows come out blank. Nothing is rounded here: a value that is too wide, has too many
-    decimals or is invalid raises FitError. Unlike Fortran's, an integer zero keeps its sign, and is
-    never written as blanks.
+    `kind` is "F" or "I", and `decimals` is the d or the m. Blank rows come out blank. Nothing is
+    rounded here: a value that is too wide, has too many decimals or is invalid raises FitError.
+    Unlike Fortran's, an integer zero keeps its sign, and is never written as blanks.
     """
     if kind == "I" and len(numbers) >= _WORTH_LISTING and width <= _LISTED_WIDTH:
         plain = numbers.status is None and not (np.any(decimals) or np.any(numbers.places))

@@ -36,9 +36,9 @@ class FieldValues(NamedTuple):
 
 
 def as_text(chars: Chars, out: NDArray[np.str_] | None = None) -> NDArray[np.str_]:
-    """Rows of Latin-1 characters as strings, without their trailing blanks.
+    """Turn rows of Latin-1 characters into strings, without their trailing blanks.
 
-    A byte with bad parity costs its row, which is then empty.
+    A row that has a byte with bad parity gives an empty string.
     """
     rows, width = chars.shape
     if chars.min(initial=BLANK) <= BAD_PARITY:
@@ -54,14 +54,15 @@ def as_text(chars: Chars, out: NDArray[np.str_] | None = None) -> NDArray[np.str
     return out
 
 
-def _integer(text: str) -> int:
+def _read_integer(text: str) -> int:
+    """Read a whole number, in which any blanks after the first character are zeros."""
     if not _INTEGER.fullmatch(text):
         raise ValueError(text)
     return int(text.lstrip().replace(" ", "0"))  # GF3 5.2.3.2
 
 
-def _unsigned(chars: Chars) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
-    """Digits with blanks as zeros, and which rows hold something else."""
+def _read_unsigned(chars: Chars) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    """Read rows of digits, with blanks as zeros. Also mark the rows that hold anything else."""
     planes = np.ascontiguousarray(chars.T)  # numpy is slow along an axis as short as a field
     digits = (planes - 48) * (planes != BLANK)
     number = np.einsum("i,i...", 10 ** np.arange(len(planes))[::-1], digits)
@@ -82,19 +83,19 @@ class LayoutField(Adapter):  # type: ignore[misc]
         self.width, self.required, self.nines = width, required, nines
 
     def read(self, text: str) -> Any:
-        """The value, or None if it is unknown. Raises ValueError if the text is not one."""
+        """Read the field's value, or None if it is unknown. Raises ValueError for other text."""
         unknown = not text.strip(" ") or (self.nines and not text.strip("9"))
         return None if unknown else self._value(text)
 
     def read_or_none(self, text: bytes) -> Any:
-        """The value, or None if it is unknown or cannot be read. `column` tells those apart."""
+        """Read the field's value, or None if it is unknown or cannot be read."""
         try:
             return self.read(text.decode("latin-1"))
         except ValueError:
             return None
 
     def write(self, value: Any) -> str:
-        """Exactly `width` characters. Raises ValueError if the value does not fit."""
+        """Write a value as exactly `width` characters. Raises ValueError if it does not fit."""
         if value is None or value == "":
             return ("9" if self.nines else " ") * self.width
         text = self._text(value)
@@ -105,18 +106,23 @@ class LayoutField(Adapter):  # type: ignore[misc]
         return text.ljust(self.width)
 
     def column(self, chars: Chars) -> FieldValues:
+        """Read this field of many records at once, from characters [records, width]."""
         return FieldValues(as_text(chars), np.zeros(len(chars), bool))
 
     def _value(self, text: str) -> Any:
+        """Read text that is not blank. Raises ValueError if it is no value of this kind."""
         return text.rstrip(" ")
 
     def _text(self, value: Any) -> str:
+        """Spell a value that is known. `write` pads the text and checks its width."""
         return str(value)
 
     def _decode(self, obj: bytes, context: Any, path: str) -> Any:
+        """Read the field for construct, which calls this when it parses a layout."""
         return self.read_or_none(obj)
 
     def _encode(self, obj: Any, context: Any, path: str) -> bytes:
+        """Write the field for construct, and put the field's name in any error."""
         try:
             return self.write(obj).encode("latin-1")
         except ValueError as error:
@@ -147,13 +153,13 @@ class Integer(LayoutField):
     expects = "a whole number"
 
     def _value(self, text: str) -> Any:
-        return _integer(text)
+        return _read_integer(text)
 
     def _text(self, value: Any) -> str:
         return f"{value:{self.width}d}"
 
     def column(self, chars: Chars) -> FieldValues:
-        digits, invalid = _unsigned(chars)
+        digits, invalid = _read_unsigned(chars)
         values = digits.astype(float)
         if (odd := (invalid | (chars[:, -1] == BLANK)).nonzero()[0]).size:  # blank, or signed
             numbers = read_numbers(chars[odd], "I")
@@ -165,10 +171,13 @@ class Integer(LayoutField):
 
 
 class Size(Integer):
-    """A count or width in a definition. Blanks after it are not zeros, as the FORMAT will show."""
+    """A count or a width in a definition. Blanks after the digits are ignored, and not zeros.
+
+    That is safe, because the number is then checked against the FORMAT.
+    """
 
     def _value(self, text: str) -> Any:
-        return _integer(text.rstrip(" "))
+        return _read_integer(text.rstrip(" "))
 
     def column(self, chars: Chars) -> FieldValues:
         blanks_after = (chars[:, ::-1] != BLANK).argmax(axis=1)
@@ -184,7 +193,7 @@ class Tenths(Integer):
         self._unknown = (10**width - 1, 1 - 10 ** (width - 1), *(() if zero else (0,)))
 
     def _value(self, text: str) -> float | None:
-        tenths = _integer(text)
+        tenths = _read_integer(text)
         return None if tenths in self._unknown else tenths / 10
 
     def _text(self, value: float) -> str:
@@ -218,7 +227,8 @@ class Real(LayoutField):
         sign, digits, power = Decimal(plain).normalize().as_tuple()
         whole = "-" * sign + "".join(map(str, digits))
         spellings += [plain, f"{whole}E{power}", f"{whole}{power:+}"]
-        return next((s for s in spellings if len(s) <= self.width), plain * 2).rjust(self.width)
+        too_wide = plain * 2  # which `write` will refuse
+        return next((s for s in spellings if len(s) <= self.width), too_wide).rjust(self.width)
 
 
 class Angle(LayoutField):
@@ -251,9 +261,9 @@ class Angle(LayoutField):
         return f"{degrees:{self.width - 5}d}{hundredths:04d}{self.hemispheres[int(value < 0)]}"
 
     def column(self, chars: Chars) -> FieldValues:
-        digits, side = chars[:, :-1], chars[:, -1] & 0xDF
+        digits, side = chars[:, :-1], chars[:, -1] & 0xDF  # the mask makes a letter a capital
         unknown = (digits == NINE).all(axis=1) | (digits == BLANK).all(axis=1)
-        number, invalid = _unsigned(digits)
+        number, invalid = _read_unsigned(digits)
         degrees, hundredths = np.divmod(number, 10_000)
         total = degrees * ANGLE_STEPS + hundredths
         plus, minus = (side == letter for letter in self.hemispheres.encode())
@@ -263,7 +273,7 @@ class Angle(LayoutField):
 
 
 def _full_year(two_digits: Any) -> Any:
-    """Give a year of two digits, or each of an array, its century."""
+    """Add the century to a year of two digits, or to an array of them."""
     return SHORT_YEARS.start + (two_digits - SHORT_YEARS.start) % 100
 
 
@@ -305,7 +315,7 @@ class When(LayoutField):
         return "".join(f"{part:02d}" for part in (year % 100 if self._short_year else year, *rest))
 
     def given(self, chars: Chars) -> NDArray[np.intp]:
-        """How many parts each row gives, from the year down."""
+        """Count the parts (year, month, day and so on) that each row gives of its date."""
         count, planes = np.zeros(len(chars), np.intp), np.ascontiguousarray(chars.T)
         for number, cut in enumerate(self._cuts, 1):
             count[(planes[cut] != BLANK).any(axis=0) & (planes[cut] != NINE).any(axis=0)] = number
@@ -318,7 +328,7 @@ class When(LayoutField):
         parts = np.repeat([[1970], [1], [1], [0], [0], [0]], len(chars), axis=1)
         invalid = np.zeros(len(chars), bool)
         for index, cut in enumerate(self._cuts):
-            number, bad = _unsigned(chars[:, cut])
+            number, bad = _read_unsigned(chars[:, cut])
             parts[index] = np.where(given > index, number, parts[index])
             invalid |= bad & (given > index)
         year, month, day, hour, minute, second = parts

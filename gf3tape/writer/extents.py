@@ -64,6 +64,7 @@ class MeasuredExtents:
         self.mark(caveat, rows.reduce(np.logical_or, which))
 
     def take(self, which: Which) -> Self:
+        """Choose some of the series or files."""
         return type(self)(self.extents.take(which), self.caveats[which])
 
     def widen(self, which: Which, more: "MeasuredExtents") -> None:

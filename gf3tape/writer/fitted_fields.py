@@ -121,7 +121,7 @@ def _least_and_greatest(numbers: Numbers, data: Data) -> list[tuple[int, int]]:
 
 
 def _with_exponent(parameter: Parameter, needs: FieldNeeds) -> tuple[FieldFormat, FieldFormat]:
-    """Fit a field to the powers of ten of a column, and one to its mantissas."""
+    """Choose two fields for a column in scientific notation: its exponent's and mantissa's."""
     top = Decimal(f"{'9' * needs.figures}E{1 - needs.figures}")
     low = top.copy_negate() if needs.minus else Decimal(0)
     mantissa = _narrowest(parameter, needs._replace(low=low, high=top, places=needs.figures - 1))

@@ -178,7 +178,7 @@ def series_headers(headers: Sequence[Header], text: TextConverter, files: Chars)
 
 
 def _finish_series(heads: Chars, text: TextConverter) -> Chars:
-    """Complete series headers: supply their origin, and put nines for the count of series."""
+    """Fill in series headers' blank country and institution, and nines for the series count."""
     _supply_origin(HEADER, heads, text.log, "series header")
     _write_field(HEADER, heads, "series_count", slice(None), None)
     return heads

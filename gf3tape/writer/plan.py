@@ -190,13 +190,17 @@ def _where_to_cut(file: Plan, room: int, fresh: int) -> int:
     either, which holds `fresh` records, the cut is inside it.
     """
     edges = np.append(np.flatnonzero(file["opens"]), len(file))
-    heading = edges[0]
-    start, stop = edges[np.searchsorted(edges, max(room, heading), side="right") - 1 :][:2]
+    heading_records = edges[0]
+    first_unfitting = np.searchsorted(edges, max(room, heading_records), side="right") - 1
+    start, stop = edges[first_unfitting : first_unfitting + 2]
     kinds = file["kind"][start : room + 1]
+    # A series can be cut between two of its header records, or between two cycle records.
     inside = np.flatnonzero(np.isin(kinds[1:], (SERIES, CYCLES)) & (kinds[1:] == kinds[:-1]))
-    if heading + 1 + stop - start > fresh and len(inside):  # 1 for the note that a file goes on
+    if heading_records + 1 + stop - start > fresh and len(
+        inside
+    ):  # 1 for the note that a file goes on
         return int(start + inside[-1] + 1)
-    return int(start) if start > heading else 0
+    return int(start) if start > heading_records else 0
 
 
 def _rest_of_file(file: Plan, at: int, finished: FinishedRecords) -> Plan:

@@ -158,20 +158,22 @@ class StagedTape:
         """Check and stage some series."""
         if not len(batch.headers):
             return
-        before = self._latest if batch.continues else None
-        first = len(self) - bool(before)
-        open_file = len(self.files) - 1 + (0 in batch.new_files)
-        if before is None:
+        continued = self._latest if batch.continues else None
+        first_series = len(self) - bool(continued)
+        open_file = len(self.files) - 1 + (0 in batch.new_files)  # that of its first series
+        if continued is None:
             self._spool_latest()
         if batch.new_files:
-            self._begin_files({first + at: heading for at, heading in batch.new_files.items()})
+            self._begin_files(
+                {first_series + at: heading for at, heading in batch.new_files.items()}
+            )
         # The file of each series, counted from the one that the batch starts in.
         files = np.cumsum([at > 0 and at in batch.new_files for at in range(len(batch.headers))])
-        locate_errors = partial(self._locate_errors, batch, first)
+        locate_errors = partial(self._locate_errors, batch, first_series)
         with locate_errors("headers"):
             heads, notes = self._headings(batch, self.files[open_file:], files)
-        if before:
-            heads[0] = before.heads[-1]
+        if continued:
+            heads[0] = continued.heads[-1]
         with locate_errors("constants"):
             constants = self._constant_columns(batch, self.files[open_file:])
             _check_lengths(constants, len(heads))
@@ -181,10 +183,10 @@ class StagedTape:
             with locate_errors("cycles", cycles):
                 self._add_cycles(latest, cycles, *self._cycle_columns(batch, cycles))
         latest.measure_constants_alone()
-        if before:
+        if continued:
             with locate_errors("constants"):
-                latest.continue_from(before)
-            self._spool_latest(keep=len(before.heads) - 1)
+                latest.continue_from(continued)
+            self._spool_latest(keep=len(continued.heads) - 1)
         self._latest = latest
 
     def _headings(
@@ -364,6 +366,7 @@ class StagedTape:
 
 
 def _place_of(cycles: Cycles) -> int:
+    """Give IN_HEADER or IN_RECORDS, for where some cycles are to be written."""
     return IN_HEADER if cycles.in_header else IN_RECORDS
 
 

@@ -125,6 +125,7 @@ def _line_image(kind: int, number: int, line: str = "") -> bytes:
 
 @lru_cache(maxsize=256)
 def _blank_images(kind: int, numbers: range) -> bytes:
+    """Build lines with no text, for the record id `kind` and these line numbers."""
     return b"".join(_line_image(kind, number) for number in numbers)
 
 

@@ -58,7 +58,7 @@ def flag_title(field: LegacyField) -> str:
 
 
 def in_reading_order(fields: Iterable[LegacyField]) -> list[LegacyField]:
-    """Put the fields that depend on others last."""
+    """Sort fields so that those which need the values of others, to be read, come last."""
     return sorted(fields, key=lambda f: isinstance(f, NumberField) and f.needs_other_fields)
 
 
@@ -227,6 +227,7 @@ class ParsedFields:
         return throughout is None
 
     def _parameter_for(self, field: LegacyField) -> Parameter:
+        """Make the GF3 parameter of a field, and leave its width to the writer."""
         code, discriminator = field.key
         unit = field.unit and (describe(code).units or field.unit)
         owner = self._text.fields[field.describes].key if field.describes else ("", None)

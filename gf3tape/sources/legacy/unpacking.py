@@ -180,7 +180,11 @@ def _fill_fields(
     in_headers: FieldValues,
     stations: FieldValues,
 ) -> FieldValues:
-    """Write the characters of every field from a tape's columns, and return the values."""
+    """Fill `text` with the characters of every field, from a tape's columns. Returns the values.
+
+    A field with no column is taken from `in_headers` if the remarks say so, and is else blank or
+    usual. `stations` are the station values that the fields of levels may depend on.
+    """
     values: dict[str, NDArray[Any]] = {}
     context = ChainMap(values, StationValuesByLevel(stations, text.owners))
     only_in_headers = remarks.get(IN_HEADER_TITLE, "").split()

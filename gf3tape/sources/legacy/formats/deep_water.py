@@ -391,7 +391,10 @@ class DeepWater(LegacyFormat):
 
 
 def _depth_groups(texts: Sequence[str], lines: TextLines, groups: Runs) -> TextLines:
-    """Cut the records of type 3 into a piece for each depth. `groups` counts them by record."""
+    """Cut the records of type 3 into a piece for each depth.
+
+    `texts` and `lines` are all the file's records, and `groups` has the number of depths in each.
+    """
     sizes = groups.sizes.tolist()
     body = "".join(t[COUNTED:].ljust(GROUP * n) for t, n in zip(texts, sizes, strict=True) if n)
     cells = as_cells([body], len(body) or 1)[:, : len(body)].reshape(-1, GROUP)

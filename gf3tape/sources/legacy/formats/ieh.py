@@ -266,12 +266,14 @@ def _unfold(halves: TextLines) -> TextLines:
     index = np.arange(len(halves))
     starts = among(halves.column(6), "NSns") & among(halves.column(13), "EWew")
     starts[starts] = [bool(_MASTER.match(line)) for line in as_strings(halves.cells[starts])]
-    is_first = (index - np.maximum.accumulate(index * starts)) % 2 == 0
+    station_start = np.maximum.accumulate(index * starts)  # for each line
+    is_first = (index - station_start) % 2 == 0
     firsts = np.flatnonzero(is_first)
     paired = np.append(~is_first[1:], False)[firsts]
     seconds = firsts + paired
     cells = np.hstack([halves.cells[firsts, :HALF], halves.cells[seconds, :HALF]])
     lengths = np.where(paired, HALF + halves.lengths[seconds], halves.lengths[firsts])
+    # A first half that is too long counts whole, so that its record is too long as well.
     lengths = np.maximum(lengths, HALF + halves.lengths[firsts] * (halves.lengths[firsts] > HALF))
     cells[~paired, HALF:] = ord(" ")
     numbers = halves.numbers

@@ -83,7 +83,7 @@ class _Pressure(NumberField):
 
 @dataclass(frozen=True, kw_only=True)
 class _SoundSpeed(NumberField):
-    """A sound speed, which lacks its thousand where it has tenths."""
+    """A sound speed. One in tenths of m/s is written without its leading 1000."""
 
     def complete(self, numbers: Numbers, values: FieldValues) -> Numbers:
         return _add_whole(numbers, 1000.0 * np.asarray(self.implied_decimals(values)))
