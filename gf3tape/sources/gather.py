@@ -15,7 +15,8 @@ from gf3tape.sources import legacy
 from gf3tape.sources.tables import excel, netcdf
 from gf3tape.sources.tables.delimited import from_csv
 from gf3tape.sources.tables.drafts import TableSource, TapeNames
-from gf3tape.sources.tables.meta import Meta, joined, load_meta, suggestion, with_fields
+from gf3tape.sources.tables.header_fields import joined_notes, with_fields
+from gf3tape.sources.tables.meta import Meta, load_meta, suggestion
 from gf3tape.sources.tables.recognition import is_known
 from gf3tape.sources.tables.sheet import Sheet
 from gf3tape.sources.tables.spelling import Spelling
@@ -46,14 +47,14 @@ class Sources:
     def add_table(self, sheet: Sheet, meta: Meta, spelling: Spelling) -> None:
         self.tables.append(TableSource(sheet, meta, spelling, self.names, self.findings))
         self.files.append(self.tables[-1].draft())
-        self.notes = joined(self.notes, sheet.stored.tape.notes)
+        self.notes = joined_notes(self.notes, sheet.stored.tape.notes)
         if self.header == TapeHeader():
             self.header = with_fields(self.header, sheet.stored.tape.fields)
 
     def describe(self, meta: Meta) -> None:
         """Take the tape's header and notes from the metadata."""
         self.header = with_fields(self.header, meta.tape.fields)
-        self.notes = joined(meta.tape.notes, self.notes)
+        self.notes = joined_notes(meta.tape.notes, self.notes)
         if meta.code_page:
             message = f"Read as {meta.code_page}."
             self.findings.add("source-encoding-guessed", message, source=meta.name)
@@ -62,7 +63,7 @@ class Sources:
         """Write the tape, with the options of `Writer`. The findings include those of reading."""
         options = {"header": self.header} | options
         notes = options.pop("notes", ())
-        notes = joined([notes] if isinstance(notes, str) else notes, self.notes)
+        notes = joined_notes([notes] if isinstance(notes, str) else notes, self.notes)
         try:
             paths, findings = write_tape(self.files, output, notes=notes, **options)
         except WriteError as error:

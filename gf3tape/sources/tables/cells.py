@@ -51,7 +51,7 @@ class CodedCells(NamedTuple):
             return cls(cells)
         if len(cells) >= _WORTH_SHORT_CUTS and not cells.null_count:
             if _are_letters(cells):  # flags, which are quicker to hash as bytes
-                letters, codes = _hashed(pa.array(np.frombuffer(content(cells), np.uint8)))
+                letters, codes = _hashed(pa.array(np.frombuffer(joined_bytes(cells), np.uint8)))
                 return cls(letters.view(pa.binary(1)).cast(pa.string()), codes)
             if cells[0] == cells[1] and cells[-2] == cells[-1]:  # likely to come in long runs
                 runs = pc.run_end_encode(cells)
@@ -67,9 +67,11 @@ class CodedCells(NamedTuple):
         return self.distinct if self.codes is None else self.distinct.take(self.codes)
 
     def take(self, rows: Indexes) -> "CodedCells":
+        """Choose some rows, and find their distinct cells afresh."""
         return self.of(self.distinct.take(rows if self.codes is None else self.codes[rows]))
 
     def first_row(self, distinct_cell: int) -> int:
+        """Find the first row that has one of the distinct cells."""
         return distinct_cell if self.codes is None else int((self.codes == distinct_cell).argmax())
 
 
@@ -99,11 +101,12 @@ class CellError(Exception):
 
 
 def as_mask(tests: pa.Array) -> Mask:
+    """Make a numpy mask of Arrow's booleans, with False for a null."""
     tests = tests.fill_null(False) if tests.null_count else tests
     return np.asarray(tests.to_numpy(zero_copy_only=False))
 
 
-def without(cells: pa.Array, missing: Collection[Any]) -> pa.Array:
+def null_if_listed(cells: pa.Array, missing: Collection[Any]) -> pa.Array:
     """Put nulls for a table's own spellings of "no value"."""
     if not (missing and pa.types.is_string(cells.type)):
         return cells
@@ -111,14 +114,14 @@ def without(cells: pa.Array, missing: Collection[Any]) -> pa.Array:
     return pc.if_else(pc.is_in(pc.utf8_trim_whitespace(cells), words), None, cells)
 
 
-def refuse(which: Mask, cells: pa.Array, problem: str) -> None:
+def refuse_cells(which: Mask, cells: pa.Array, problem: str) -> None:
     """Raise for the first of the cells that are marked."""
     if which.any():
         row = int(which.argmax())
         raise CellError(row, f"{str(cells[row].as_py() or '')[:60]!r} {problem}")
 
 
-def given(cells: pa.Array) -> pa.Array:
+def tidy_cells(cells: pa.Array) -> pa.Array:
     """Trim cells, and put nulls for every spelling of "no value"."""
     cells = pc.utf8_trim_whitespace(cells)
     return pc.if_else(pc.is_in(pc.utf8_lower(cells), pa.array(MISSING_WORDS)), None, cells)
@@ -139,7 +142,7 @@ def unguarded(cells: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(cells, _GUARD, r"\1") if guarded else cells
 
 
-def content(cells: pa.Array) -> bytes:
+def joined_bytes(cells: pa.Array) -> bytes:
     """Give the characters of all the cells, end to end."""
     cells = cells.fill_null("") if cells.null_count else cells
     offsets = _offsets(cells)
@@ -151,8 +154,8 @@ def read_strings(cells: pa.Array) -> NDArray[np.str_]:
     lengths = np.asarray(pc.binary_length(cells).fill_null(0))
     if lengths.max(initial=0) <= 1:  # flags, which are most of the text that there is
         points = np.zeros(len(cells), np.uint32)
-        points[lengths > 0] = np.frombuffer(content(cells), np.uint8)
+        points[lengths > 0] = np.frombuffer(joined_bytes(cells), np.uint8)
         return points.view("U1")
-    refuse(lengths > RECORD, cells, "... is longer than a GF3 record.")
+    refuse_cells(lengths > RECORD, cells, "... is longer than a GF3 record.")
     coded = CodedCells.of(cells.fill_null(""))
     return coded.spread(np.array(coded.distinct.to_pylist()))

@@ -2,17 +2,20 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from itertools import count
 
 from gf3tape.codes import describe
-from gf3tape.codes.parameters import usual_code
+from gf3tape.codes.parameters import OWN_FLAGS, usual_code
 from gf3tape.codes.units import Conversion, conversion, plain_units, safe_in_capitals
 from gf3tape.findings import Findings
 from gf3tape.model.names import ColumnName
+from gf3tape.model.presentation import TIME_PRECISION
+from gf3tape.model.schema import KEYS
 from gf3tape.records.definition import Parameter
+from gf3tape.records.fields import Tenths
 from gf3tape.sources.tables.description import (
     IGNORE,
     ROLES,
@@ -23,12 +26,12 @@ from gf3tape.sources.tables.description import (
 )
 from gf3tape.sources.tables.flags import (
     AS_THEY_ARE,
-    OWN_FLAGS,
     SCHEMES,
     UNKNOWN,
     FlagScheme,
     scheme_from_meanings,
 )
+from gf3tape.sources.tables.header_fields import HEADER_FIELDS
 from gf3tape.sources.tables.meta import ALL_ROLES, HEADER_ROLES, Meta, is_convertible, suggestion
 from gf3tape.sources.tables.recognition import DescribedTable
 from gf3tape.sources.tables.roles import stray_parts
@@ -40,6 +43,7 @@ from gf3tape.writer.text import fold
 from tapeimg.errors import UsageError
 
 _LONGEST_UNITS = LABEL_WIDTH - len("NAME ()")
+_LONGEST_CONSTANT = 40  # characters
 _POSITIONS = ("LATD", "LATM", "LOND", "LONM")
 
 
@@ -83,6 +87,30 @@ class TablePlan:
     by_convention: list[str] = field(default_factory=list)  # or else the file's own
     noted: list[str] = field(default_factory=list)  # long texts, for the notes of each series
     notes: list[str] = field(default_factory=list)  # on its codes and flags, for each data file
+
+    def headings_of(self, roles: Iterable[str]) -> list[str]:
+        """List the headings of the columns that have any of these roles, in the roles' order."""
+        return [self.roles[role] for role in roles if role in self.roles]
+
+    @property
+    def keys(self) -> list[str]:
+        """The headings of the columns that belong to a series as a whole."""
+        names = [*self.headings_of(KEYS), *self.by, *self.by_convention, *self.header.values()]
+        return list(dict.fromkeys([*names, *self.headings_of([TIME_PRECISION])]))
+
+    @property
+    def header_lengths(self) -> list[str]:
+        """The headings of the columns that give a header field in metres, such as a depth."""
+        return [h for name, h in self.header.items() if isinstance(HEADER_FIELDS[name], Tenths)]
+
+    def move_long_texts_to_notes(self, longest: Mapping[str, int]) -> None:
+        """Take out the texts about a station that are too long for constants, and have no flag."""
+        flagged = {column.name.target for column in self.columns if column.name.flag}
+        for column in self.columns:
+            is_long = longest.get(column.heading, 0) > _LONGEST_CONSTANT
+            if column.text and is_long and column.name.target not in flagged:
+                self.noted.append(column.heading)
+        self.columns = [column for column in self.columns if column.heading not in self.noted]
 
 
 def is_converted(parameter: Parameter) -> bool:
@@ -160,9 +188,9 @@ class _ParameterMaker:
 
     def make(self, headings: list[str]) -> list[PlannedColumn]:
         """Plan these columns, and put them in their order with each flag after its column."""
-        for heading in sorted(headings, key=self._claim):
+        for heading in sorted(headings, key=self._turn):
             try:
-                column = self._column(heading)
+                column = self._plan_column(heading)
             except ValueError as error:
                 raise UsageError(f"{self._sheet.name}, column {heading!r}: {error}") from None
             if (first := self._by_name.setdefault(column.name, column)) is not column:
@@ -188,43 +216,46 @@ class _ParameterMaker:
                 )
         return sorted(self._by_name.values(), key=lambda c: (places[c.name.target], c.name.flag))
 
-    def _claim(self, heading: str) -> tuple[bool, bool, bool]:
-        """Order parameters before flags, and written codes before those that can take a number."""
+    def _turn(self, heading: str) -> tuple[bool, bool, bool]:
+        """Give a key that sorts columns into the order in which they get their names."""
         column = self._table.columns[heading]
-        has_flag_number = bool(ColumnName.parse(column.code.upper()).flag)
-        return bool(column.qualifies), not has_flag_number, heading in self._table.inferred
+        is_flag = bool(column.qualifies)  # it is named after its column
+        needs_flag_number = not ColumnName.parse(column.code.upper()).flag
+        can_be_renumbered = heading in self._table.inferred  # as a written code cannot
+        return is_flag, needs_flag_number, can_be_renumbered
 
-    def _column(self, heading: str) -> PlannedColumn:
-        said, entry = self._table.columns[heading], self._table.entries.get(heading, {})
-        code = SEA_FLOOR_CODE if said.code == SEA_FLOOR else said.code.upper()
+    def _plan_column(self, heading: str) -> PlannedColumn:
+        """Make the parameter of one column. Raises ValueError if its description allows none."""
+        stated, entry = self._table.columns[heading], self._table.entries.get(heading, {})
+        code = SEA_FLOOR_CODE if stated.code == SEA_FLOOR else stated.code.upper()
         name = ColumnName.parse(
             usual_code(code) if len(code) == 4 and describe(code).known else code
         )
-        if said.qualifies:
-            name = self._flag_name(said.qualifies, name.flag)
+        if stated.qualifies:
+            name = self._flag_name(stated.qualifies, name.flag)
         parameter = parameter_for(str(name))
         if parameter is None:
-            hint = suggestion(said.code, [*ALL_ROLES, IGNORE])
+            hint = suggestion(stated.code, [*ALL_ROLES, IGNORE])
             raise ValueError(
-                f"{said.code!r} is not a parameter code (see `gf3tape codes`) or a role; {hint}"
+                f"{stated.code!r} is not a parameter code (see `gf3tape codes`) or a role; {hint}"
             )
         if str(name) == heading:
             parameter = replace(parameter, **self._sheet.stored.parameters.get(heading, {}))
-        column = PlannedColumn(heading, name, parameter, said.text, missing=said.missing)
+        column = PlannedColumn(heading, name, parameter, stated.text, missing=stated.missing)
         if name.flag:
-            self._as_flag(column, said)
+            self._as_flag(column, stated)
         else:
-            self._as_measurement(column, said)
+            self._as_measurement(column, stated)
         if heading in self._table.inferred and column.parameter.label.isascii():
             # The user did not ask for this label, and need not be told how GF3 spells it.
             column.parameter = replace(column.parameter, label=fold(column.parameter.label))
-        column.parameter = _with_storage(column.parameter, said)
-        column.decimals = said.decimals
+        column.parameter = _with_storage(column.parameter, stated)
+        column.decimals = stated.decimals
         if column.text is None and (column.parameter.width or column.is_converted):
             column.text = False
         may_be_constant = self._sheet.exported and heading not in self._sheet.stored.cyclic
         column.constant = entry.get("constant", None if may_be_constant else False)
-        is_steady = said.constant or said.code == SEA_FLOOR
+        is_steady = stated.constant or stated.code == SEA_FLOOR
         column.constant_if_steady = bool(is_steady) and "constant" not in entry
         return column
 
@@ -237,38 +268,38 @@ class _ParameterMaker:
             )
         return target.name.flagged(number or self._flag_counts[target.name] + 1)
 
-    def _as_flag(self, column: PlannedColumn, said: ColumnDescription) -> None:
+    def _as_flag(self, column: PlannedColumn, stated: ColumnDescription) -> None:
         """Give a flag the code of its table, or the scheme from which it is to be translated."""
-        code = "" if ColumnName.parse(said.code.upper()).flag else said.code.upper()
+        code = "" if ColumnName.parse(stated.code.upper()).flag else stated.code.upper()
         if code and not (code.startswith(ANY_FLAG) and describe(code).well_formed):
             raise ValueError("a flag's code is FFFF7AAN, FFFF7GGN or another that starts FFFF.")
-        scheme, is_inferred = said.flag_scheme, column.heading in self._table.inferred
+        scheme, is_inferred = stated.flag_scheme, column.heading in self._table.inferred
         if scheme in SCHEMES:
             column.scheme = SCHEMES[scheme]
-        elif said.flag_meanings and not code and scheme in ("", UNKNOWN):
-            column.scheme = scheme_from_meanings(said.flag_meanings)
+        elif stated.flag_meanings and not code and scheme in ("", UNKNOWN):
+            column.scheme = scheme_from_meanings(stated.flag_meanings)
         elif scheme or (is_inferred and not self._sheet.exported):
             code = AS_THEY_ARE.get(scheme, OWN_FLAGS)
         if column.scheme:
             column.text = True
         elif code == OWN_FLAGS and (scheme or is_inferred):
-            column.parameter = replace(column.parameter, label=said.name or column.heading)
+            column.parameter = replace(column.parameter, label=stated.name or column.heading)
             is_said = "scheme" in self._table.entries.get(column.heading, {})
             if is_inferred and not is_said and self._sheet.sample(column.heading):
                 self._unexplained_flags.append(repr(column.heading))
         column.parameter = replace(column.parameter, code=code or column.code)
 
-    def _as_measurement(self, column: PlannedColumn, said: ColumnDescription) -> None:
+    def _as_measurement(self, column: PlannedColumn, stated: ColumnDescription) -> None:
         """Give a parameter its label, its conversion to the standard's units and its number."""
         heading, given = column.heading, column.parameter
-        parameter = replace(given, discriminator=said.discriminator or given.discriminator)
+        parameter = replace(given, discriminator=stated.discriminator or given.discriminator)
         info = describe(parameter.code)
         has_standard_units = info.known and info.key in "75"
         factors = self._conversion(heading, parameter.code) if has_standard_units else None
         if has_standard_units and not factors:
             key = str(int(info.key) - 1)
             parameter = replace(parameter, code=f"{info.identifier}{key}{info.code[5:]}")
-            message = f"{heading!r} is in {said.units}, not {info.units}: it is {parameter.code}."
+            message = f"{heading!r} is in {stated.units}, not {info.units}: it is {parameter.code}."
             self._findings.add("table-code-changed", message, source=self._sheet.name)
         name = replace(ColumnName.of(parameter), duplicate=column.name.duplicate)
         if heading in self._table.inferred and name in self._by_name:
@@ -278,31 +309,32 @@ class _ParameterMaker:
         if factors:
             label = self._standard_label(name, heading, parameter)
             parameter = replace(parameter, label=label, scale=factors.scale, offset=factors.offset)
-        elif said.name or said.units or not (parameter.label or str(column.name) == heading):
-            label = self._own_label(name, said.name or info.name or heading, said.units)
-            is_bare_code = not (said.name or said.units) and parameter_for(heading)
+        elif stated.name or stated.units or not (parameter.label or str(column.name) == heading):
+            label = self._own_label(name, stated.name or info.name or heading, stated.units)
+            is_bare_code = not (stated.name or stated.units) and parameter_for(heading)
             parameter = parameter if is_bare_code else replace(parameter, label=label)
         column.name, column.parameter = name, parameter
 
     def _conversion(self, heading: str, code: str) -> Conversion | None:
-        said, entry = self._table.columns[heading], self._table.entries.get(heading, {})
-        if code[:4] in _POSITIONS and said.hemisphere in ("S", "W") and "units" not in entry:
+        """Find the factors from a column's units to the standard's, or None if it keeps its own."""
+        stated, entry = self._table.columns[heading], self._table.entries.get(heading, {})
+        if code[:4] in _POSITIONS and stated.hemisphere in ("S", "W") and "units" not in entry:
             return Conversion(Decimal(-1))
-        if not said.units or (not describe(code).units and "units" not in entry):
+        if not stated.units or (not describe(code).units and "units" not in entry):
             return Conversion(Decimal(1))
-        factors = conversion(code, said.units)
-        may_convert = is_convertible(said.units) if "units" in entry else not said.storage
+        factors = conversion(code, stated.units)
+        may_convert = is_convertible(stated.units) if "units" in entry else not stated.storage
         return factors if may_convert or factors == Conversion(Decimal(1)) else None
 
     def _standard_label(self, name: ColumnName, heading: str, parameter: Parameter) -> str:
         """Keep the table's own name for a standard parameter, with the units that it now has."""
-        said, info = self._table.columns[heading], describe(parameter.code)
-        if folded(said.name) in ("", folded(info.name or "")):
+        stated, info = self._table.columns[heading], describe(parameter.code)
+        if folded(stated.name) in ("", folded(info.name or "")):
             return parameter.label
         if heading not in self._table.inferred or "label" in self._table.entries.get(heading, {}):
-            return said.name
+            return stated.name
         has_units = info.units and is_unit(info.units) and info.units not in ("dimensionless", "pH")
-        label = f"{said.name} ({info.units})" if has_units else said.name
+        label = f"{stated.name} ({info.units})" if has_units else stated.name
         if len(fold(label)) <= LABEL_WIDTH:
             return label
         self._notes.append(f"{name} is {label}.".upper())
@@ -319,16 +351,16 @@ class _ParameterMaker:
         return f"{words} ({units})" if units else words
 
 
-def _with_storage(parameter: Parameter, said: ColumnDescription) -> Parameter:
+def _with_storage(parameter: Parameter, stated: ColumnDescription) -> Parameter:
     """Give a parameter the field that the metadata prescribes, if it does."""
-    if not said.storage:
+    if not stated.storage:
         return parameter
     storage = {
         key: Decimal(str(value)) if key in ("scale", "offset") else value
-        for key, value in said.storage.items()
+        for key, value in stated.storage.items()
     }
     if storage.get("width", 0) < 1 or not storage.get("scale", 1):
         raise ValueError("dummy, scale and offset need a width above 0, and a scale is never 0.")
     if is_converted(parameter):
         raise ValueError("its units are converted, which leaves the width to gf3tape.")
-    return replace(parameter, mode="A" if said.text else "I", **storage)  # type: ignore[arg-type]
+    return replace(parameter, mode="A" if stated.text else "I", **storage)  # type: ignore[arg-type]

@@ -22,11 +22,12 @@ from gf3tape.model.schema import COORDINATES, Column, Level, standard
 from gf3tape.model.times import NAT, SECOND, HeaderTimes, Times
 from gf3tape.model.timing import ClockRows
 from gf3tape.records.definition import Parameter
+from gf3tape.records.fields import ANGLE_STEPS
 from gf3tape.records.moment import PRECISIONS, Moment
 from gf3tape.runs import Floats, Indexes, Mask, Runs
 from gf3tape.sources.tables.columns import is_converted
+from gf3tape.sources.tables.header_fields import Fields
 from gf3tape.sources.tables.layouts import SeriesLayout
-from gf3tape.sources.tables.meta import Fields
 from gf3tape.sources.tables.survey import SeriesSurvey
 from gf3tape.writer.batch import Values
 
@@ -36,11 +37,12 @@ _ROUNDINGS = range(7, 11)  # decimals that a sixtieth is often cut to; 7 is abou
 
 def coordinate_traits(survey: SeriesSurvey) -> list[Mask]:
     """Give the facts about series on which the parameters for their coordinates depend."""
-    names = _given(survey)
+    names = _known_coordinates(survey)
     return [*(_is_beyond_header(survey, n) for n in names), *(survey.varies[n] for n in names)]
 
 
-def _given(survey: SeriesSurvey) -> list[str]:
+def _known_coordinates(survey: SeriesSurvey) -> list[str]:
+    """Name the coordinates for which some row has a value."""
     return [name for name in COORDINATES if name in survey.bounds and survey.present[name].any()]
 
 
@@ -53,7 +55,7 @@ def _is_beyond_header(survey: SeriesSurvey, name: str) -> Mask:
 
 
 class Coordinates:
-    """Decides each series' header fields of time and position, and sets `added` in each layout.
+    """Decides each series' header fields of time and position, and the parameters to add.
 
     `stated` has, for each series, the header fields that the metadata or an export already gives.
     """
@@ -64,11 +66,10 @@ class Coordinates:
         layouts: Sequence[SeriesLayout],
         layout_of: Indexes,
         stated: Iterable[Fields],
-        findings: Findings,
     ) -> None:
         self._survey, self._layouts, self._layout_of = survey, layouts, layout_of
         self._placements: dict[str, _TimePlacement | _PositionPlacement] = {}
-        for name in _given(survey):
+        for name in _known_coordinates(survey):
             by_layout = np.array([bool(_parameters_for(layout, name)) for layout in layouts])
             has_parameters = by_layout[layout_of]
             self._placements[name] = (
@@ -76,28 +77,30 @@ class Coordinates:
                 if name == "time"
                 else _PositionPlacement(survey, has_parameters, name)
             )
-            for layout in self._layouts_of(_is_beyond_header(survey, name) & ~has_parameters):
-                layout.added[name] = Level.CYCLE
+
+    def add_parameters(self, findings: Findings) -> None:
+        """Set `added` in each layout whose headers and own parameters do not give a coordinate."""
+        for name, placement in self._placements.items():
+            is_lacking = _is_beyond_header(self._survey, name) & ~placement.has_parameters
+            for number in np.unique(self._layout_of[is_lacking]):
+                self._layouts[number].added[name] = Level.CYCLE
         if any(placement.has_parameters.any() for placement in self._placements.values()):
             self._add_where_parameters_differ(findings)
         self._pair_positions()
-        for layout in layouts:
+        for layout in self._layouts:
             if not (layout.cycles or layout.constants):  # a track, with nothing measured
                 layout.added |= dict.fromkeys(self._placements, Level.CYCLE)
-
-    def _layouts_of(self, series: Mask) -> list[SeriesLayout]:
-        return [self._layouts[number] for number in np.unique(self._layout_of[series])]
 
     def _add_where_parameters_differ(self, findings: Findings) -> None:
         """Read the table's own parameters as the reader will, and see whether they are enough."""
         survey = self._survey
-        for rows, stretch, series in survey.stretches(self._layout_of):
+        for rows, stretch, series in survey.rows_by_group(self._layout_of):
             layout = self._layouts[self._layout_of[series[0]]]
             for name, placement in self._placements.items():
                 columns = _parameters_for(layout, name)
                 if not columns or name in layout.added:
                     continue
-                values = {c: _actual(rows.values[c.name][stretch], c) for c in columns}
+                values = {c: _in_standard_units(rows.values[c.name][stretch], c) for c in columns}
                 wanted = rows.values[name][stretch]
                 wrong = placement.differs(layout, values, wanted, series) & ~np.isnan(wanted)
                 if wrong.any():
@@ -140,7 +143,9 @@ class _TimePlacement:
         self, survey: SeriesSurvey, has_parameters: Mask, stated: Iterable[Fields]
     ) -> None:
         self.has_parameters = has_parameters
-        pairs = ((_naive(fields.get("start")), _naive(fields.get("end"))) for fields in stated)
+        pairs = (
+            (_naive_utc(fields.get("start")), _naive_utc(fields.get("end"))) for fields in stated
+        )
         stated_start, stated_end = np.fromiter(pairs, "2M8[us]").T
         bounds, varies = survey.bounds["time"], survey.varies["time"]
 
@@ -229,7 +234,7 @@ def _precisions(survey: SeriesSurvey) -> Indexes:
     return counts
 
 
-def _naive(moment: datetime | None) -> datetime | None:
+def _naive_utc(moment: datetime | None) -> datetime | None:
     return moment and datetime(*moment.utctimetuple()[:6])
 
 
@@ -237,7 +242,7 @@ def _whole_seconds(times: Times) -> Times:
     return times.astype("M8[s]").astype("M8[us]")
 
 
-def _actual(values: Floats, column: Column) -> Floats:
+def _in_standard_units(values: Floats, column: Column) -> Floats:
     parameter = column.parameter
     if not is_converted(parameter):
         return values
@@ -252,10 +257,11 @@ def _agree(found: Floats, wanted: Floats) -> Mask:
 
 def _in_header(degrees: Floats) -> Floats:
     """Round to whole hundredths of a minute (GF3 4.5.1)."""
-    return np.rint(degrees * 6000) / 6000
+    return np.rint(degrees * ANGLE_STEPS) / ANGLE_STEPS
 
 
 def _fits_header(degrees: Floats) -> Mask:
+    """Tell which positions are whole hundredths of a minute."""
     return _agree(_in_header(degrees), degrees)
 
 
@@ -277,6 +283,7 @@ def added_values(layout: SeriesLayout, name: str, data: NDArray[Any]) -> Iterato
 
 
 def _time_parts(layout: SeriesLayout, times: Times) -> dict[str, NDArray[Any]]:
+    """Split times into the values of the parameters that are added for them, by code."""
     years, months, days = (times.astype(f"M8[{unit}]") for unit in "YMD")
     seconds, microseconds = np.divmod((times - days).astype(np.int64), SECOND)
     hhmmss = seconds // 3600 * 10_000 + seconds // 60 % 60 * 100 + seconds % 60
@@ -292,6 +299,7 @@ def _time_parts(layout: SeriesLayout, times: Times) -> dict[str, NDArray[Any]]:
 
 
 def _position_parts(layout: SeriesLayout, axis: str, degrees: Floats) -> dict[str, Floats]:
+    """Give the values of the parameters that are added for one axis, by code."""
     whole, minutes, _ = AXES[axis]
     parts = {f"{whole}7XXN": degrees}
     if standard(layout.as_read, minutes):  # or the reader would add the table's own to these

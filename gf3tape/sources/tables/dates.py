@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from gf3tape.model.times import DAY, HOUR, MINUTE, NAT, SECOND, Times, in_calendar
 from gf3tape.records.moment import FIRST_YEAR, LAST_YEAR, LEAP_SECONDS
 from gf3tape.runs import Mask
-from gf3tape.sources.tables.cells import as_mask, given, refuse
+from gf3tape.sources.tables.cells import as_mask, refuse_cells, tidy_cells
 from gf3tape.sources.tables.spelling import DATE_ORDERS, Spelling
 
 _MONTHS = "january february march april may june july august september october november december"
@@ -62,7 +62,7 @@ def clock_of_parts(parts: list[pa.Array]) -> pa.Array:
     parts = list(map(_without_zero_decimals, parts))
     for part in parts[:2]:
         wrong = pc.invert(pc.match_substring_regex(part, r"^\d\d?$"))
-        refuse(as_mask(wrong), part, "is not a whole hour or minute.")
+        refuse_cells(as_mask(wrong), part, "is not a whole hour or minute.")
     parts = [pc.replace_substring_regex(part, r"^(\d([.,]|$))", r"0\1") for part in parts]
     if len(parts) == 1:
         parts.append(pc.if_else(parts[0].is_valid(), "00", None))
@@ -70,7 +70,7 @@ def clock_of_parts(parts: list[pa.Array]) -> pa.Array:
 
 
 def _without_zero_decimals(cells: pa.Array) -> pa.Array:
-    return pc.replace_substring_regex(given(cells), r"[.,]0*$", "")
+    return pc.replace_substring_regex(tidy_cells(cells), r"[.,]0*$", "")
 
 
 def _joined_parts(parts: list[pa.Array], separator: str) -> pa.Array:
@@ -78,41 +78,43 @@ def _joined_parts(parts: list[pa.Array], separator: str) -> pa.Array:
     return pc.replace_substring_regex(joined, f"^{separator}+$", "")
 
 
-def join(dates: pa.Array, clocks: pa.Array) -> pa.Array:
+def with_clocks(dates: pa.Array, clocks: pa.Array) -> pa.Array:
     """Join dates with their times of day. A time of day without its date is left to be refused."""
-    dates, clocks = given(dates), given(clocks)
+    dates, clocks = tidy_cells(dates), tidy_cells(clocks)
     dates = pc.replace_substring_regex(dates, r"[T ]00:00(:00(\.0+)?)?Z?$", "")
     # 15 may be an hour or 00:15, 14.50 decimal hours, and 1530 beside 143000 be 00:15:30.
     with_seconds = pc.match_substring_regex(clocks, r"^\d{5,6}$").true_count
     doubtful = rf"^(\d{{1,{4 if with_seconds else 2}}}|\d\d?[.,]\d+)$"
     wrong = as_mask(pc.match_substring_regex(clocks, doubtful)) & as_mask(pc.not_equal(clocks, "0"))
-    refuse(wrong, clocks, "is ambiguous as a time of day; write it as 14:30.")
+    refuse_cells(wrong, clocks, "is ambiguous as a time of day; write it as 14:30.")
     clocks = pc.replace_substring_regex(clocks, r"^(\d{3}|\d{5})$", r"0\1")
     return pc.binary_join_element_wise(dates, clocks, " ", null_handling="replace")
 
 
-class _Parts:
+class _DateParts:
     """The pieces of each cell, before it is known which is the day."""
 
     def __init__(self, cells: pa.Array) -> None:
-        self.cells = given(cells)
+        self.cells = tidy_cells(cells)
         text = pc.utf8_lower(self.cells)
         for old, new in _REWRITES:
             text = pc.replace_substring_regex(text, old, new)
         found = pc.extract_regex(text, _PATTERN)
         self.present = as_mask(found.is_valid())
         wrong = as_mask(text.is_valid()) & ~self.present
-        refuse(wrong & as_mask(pc.match_substring_regex(text, r"^\d{5}\b")), cells, _SERIAL)
-        refuse(wrong, cells, _NO_DATE)
+        refuse_cells(wrong & as_mask(pc.match_substring_regex(text, r"^\d{5}\b")), cells, _SERIAL)
+        refuse_cells(wrong, cells, _NO_DATE)
         self.texts = dict(zip((f.name for f in found.type), found.flatten(), strict=True))
 
     def equal(self, name: str, text: str) -> Mask:
+        """Tell which cells have this text for one group of `_PATTERN`."""
         return as_mask(pc.equal(self.texts[name], text))
 
     def length(self, name: str) -> NDArray[Any]:
         return np.asarray(pc.binary_length(self.texts[name]).fill_null(0))
 
     def number(self, name: str) -> NDArray[np.int64]:
+        """Read one group of `_PATTERN` as integers, with 0 where it is not digits."""
         text = self.texts[name]
         return np.asarray(
             pc.if_else(pc.ascii_is_decimal(text), text, "0").fill_null("0").cast("i8")
@@ -156,7 +158,7 @@ class _Parts:
         hour = np.where(halves, hour % 12 + 12 * self.equal("half", "p"), hour)
         fraction = self.number("fraction") * 10 ** (6 - self.length("fraction"))
         clock = hour * HOUR + minute * MINUTE + second * SECOND + fraction
-        refuse(
+        refuse_cells(
             wrong | (clock - (second == 60) * SECOND > DAY), self.cells, "has no such time of day."
         )
         zone = self.number("zone") * HOUR + self.number("zone_minute") * MINUTE
@@ -176,7 +178,7 @@ class DateReader:
         """Rule out each order in which one of these cells is no date."""
         if _iso(cells) is not None:
             return
-        parts = _Parts(cells)
+        parts = _DateParts(cells)
         if (
             not self.spelling.date_order
             and (parts.equal("gap", ".") & (parts.length("a") < 3)).any()
@@ -188,21 +190,23 @@ class DateReader:
         }
         if all(which.any() for which in bad.values()):
             last = max(bad, key=lambda order: bad[order].argmax())
-            refuse(bad[last] & parts.equal("b", _ORDINAL), cells, "is no day of that year.")
-            refuse(bad[last], cells, "is no date, in the order of the others; see --date-order.")
+            refuse_cells(bad[last] & parts.equal("b", _ORDINAL), cells, "is no day of that year.")
+            refuse_cells(
+                bad[last], cells, "is no date, in the order of the others; see --date-order."
+            )
         self.orders = [order for order in self.orders if not bad[order].any()]
 
     def read(self, cells: pa.Array) -> Times:
         """Read text or time stamps as UTC."""
         stamps = _iso(cells) if pa.types.is_string(cells.type) else cells
         if stamps is None:
-            parts = _Parts(cells)
-            (times, zoneless), clocked = self._spelled(parts), ~parts.equal("hour", "")
+            parts = _DateParts(cells)
+            (times, zoneless), clocked = self._read_parts(parts), ~parts.equal("hour", "")
         else:
             times = stamps.to_numpy(zero_copy_only=False)
             exact, times = times, times.astype("M8[us]")
             problem = "is finer than a microsecond; round the column first."
-            refuse((times != exact) & ~np.isnat(times), cells, problem)
+            refuse_cells((times != exact) & ~np.isnat(times), cells, problem)
             zoneless = ~np.isnat(times) & (not getattr(stamps.type, "tz", None))
             clocked = np.full(len(cells), pa.types.is_timestamp(cells.type))
             if pa.types.is_string(cells.type):
@@ -212,10 +216,11 @@ class DateReader:
         times = self._in_utc(times, zoneless & clocked, cells)
         if stamps is None:
             _check_leap_seconds(times, parts.equal("second", "60"), cells)
-        refuse(~np.isnat(times) & ~in_calendar(times), cells, OUTSIDE_CALENDAR)
+        refuse_cells(~np.isnat(times) & ~in_calendar(times), cells, OUTSIDE_CALENDAR)
         return times
 
     def _in_utc(self, times: Times, zoneless: Mask, cells: pa.Array) -> Times:
+        """Convert the `zoneless` times from the option's zone. With none, they are taken as UTC."""
         zone = self.spelling.time_zone
         if not zone:
             if zoneless.any():
@@ -230,16 +235,19 @@ class DateReader:
             for way in ("earliest", "latest")
         )
         problem = f"falls where the clocks change in {zone}; add its offset, as in +01:00."
-        refuse(zoneless & (early != late), cells, problem)
+        refuse_cells(zoneless & (early != late), cells, problem)
         return np.where(zoneless, early, times)
 
-    def _spelled(self, parts: _Parts) -> tuple[Times, Mask]:
+    def _read_parts(self, parts: _DateParts) -> tuple[Times, Mask]:
+        """Give the times of cells that are not ISO 8601, and tell which name no zone."""
         (days, doubtful), *others = (parts.days(o, self.spelling.century) for o in self.orders)
         options = " or ".join(f"--date-order {order}" for order in self.orders)
         for other, _ in others:
-            refuse(parts.present & (other != days), parts.cells, f"is ambiguous; give {options}.")
+            refuse_cells(
+                parts.present & (other != days), parts.cells, f"is ambiguous; give {options}."
+            )
         problem = "does not say its century; give --century 1900 or --century 2000."
-        refuse(doubtful, parts.cells, problem)
+        refuse_cells(doubtful, parts.cells, problem)
         return days + parts.clock(), parts.equal("utc", "") & parts.equal("sign", "")
 
 
@@ -247,7 +255,7 @@ def _check_leap_seconds(times: Times, is_sixtieth: Mask, cells: pa.Array) -> Non
     """Refuse a second 60, which has been read as the next second, unless UTC had one then."""
     midnights = np.array(sorted(LEAP_SECONDS), "M8[s]")
     is_real = np.isin(times.astype("M8[s]"), midnights)
-    refuse(is_sixtieth & ~is_real, cells, "has no such time of day: it was no leap second.")
+    refuse_cells(is_sixtieth & ~is_real, cells, "has no such time of day: it was no leap second.")
 
 
 def _iso(cells: pa.Array) -> pa.Array | None:

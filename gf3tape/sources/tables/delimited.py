@@ -85,13 +85,17 @@ def from_csv(
 def _head_of(
     name: str, top: str, dialect: TableDialect, spelling: Spelling, is_known: Callable[[str], bool]
 ) -> Head:
+    """Find the headings in the first piece of a text, or refuse the file."""
     line = spelling.heading_line
     if not line and dialect.heading_line:
         found = re.search(f"^(?:{dialect.heading_line})", top, re.M)
         line = top.count("\n", 0, found.start()) + 1 if found else None
     most = (line or 0) + _TOP_LINES
     lines = top.split("\n", most)[:most]
-    head = find_head(lines, spelling.delimiter or dialect.delimiter, line, is_known)
+    try:
+        head = find_head(lines, spelling.delimiter or dialect.delimiter, line, is_known)
+    except UsageError as error:
+        raise UsageError(f"{name}: {error}") from None
     if head is None:
         raise UsageError(
             f"{name} has no headings that stand over its columns. If a line has one heading for "
@@ -140,6 +144,7 @@ def _data_text(
 
 
 def _end_marker(text: bytes) -> re.Match[bytes] | None:
+    """Find a line such as END_DATA, after which no row may follow."""
     # One letter is found far more quickly than a word, and a word than a pattern.
     words = (word for word in (b"END", b"EOF") if all(letter in text for letter in word))
     starts = [place for word in words if (place := text.find(word)) >= 0]
@@ -202,6 +207,7 @@ class _RowParser:
             yield piece
 
     def _parse(self, stretch: _DataLines) -> Piece:
+        """Split some lines into the cells of each column, by Arrow if it can."""
         split = self._split_words if self.head.delimiter == ALIGNED else self._split_quickly
         if columns := split(stretch):
             lines = np.arange(stretch.first_line, stretch.first_line + stretch.lines)
@@ -246,6 +252,7 @@ class _RowParser:
         return [pc.list_element(rows, place) for place in range(width)]
 
     def _split_row_by_row(self, stretch: _DataLines) -> tuple[list[pa.Array], np.ndarray]:
+        """Split ragged rows in Python. Gives the columns, and the line of each row."""
         rows, lines, width = [], [], len(self.headings)
         for line, row in self._rows(stretch):
             text = "".join(row).strip()

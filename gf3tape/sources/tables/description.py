@@ -77,8 +77,8 @@ class ColumnDescription:
 
     def overruled_by(self, other: "ColumnDescription") -> "ColumnDescription":
         """Take all that `other` says, and keep the rest."""
-        said = {name: getattr(other, name) for name in _ATTRIBUTES}
-        return replace(self, **{k: v for k, v in said.items() if v != getattr(NOTHING_SAID, k)})
+        values = {name: getattr(other, name) for name in _ATTRIBUTES}
+        return replace(self, **{k: v for k, v in values.items() if v != getattr(NOTHING_SAID, k)})
 
 
 _ATTRIBUTES = [attribute.name for attribute in fields(ColumnDescription)]
@@ -113,7 +113,7 @@ class TableDescription:
         zone: That of every time whose column states none.
         hemispheres: By axis, where positive numbers lie if its column does not say.
         century: That of years with two digits.
-        marks: The signs that may stand before a number, each with its GF3 quality flag. That of ""
+        signs: Those that may stand before a number, each with its GF3 quality flag. That of ""
             is for a number with none. "<" and ">" are known in any table.
         exported: It is an export of a tape, whose constants and layouts are to be found again.
     """
@@ -126,7 +126,7 @@ class TableDescription:
     zone: str = ""
     hemispheres: Mapping[str, str] = field(default_factory=dict)
     century: int | None = None
-    marks: Mapping[str, str] = field(default_factory=lambda: {"?": "Q"})
+    signs: Mapping[str, str] = field(default_factory=lambda: {"?": "Q"})
     exported: bool = False
 
 

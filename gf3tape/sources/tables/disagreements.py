@@ -45,16 +45,17 @@ def overruled(
     if final.units and not _same_units(final.code, stated.units, final.units):
         pairs["units"] = stated.units, final.units
     codes = [code.removeprefix("series.") for code in (inferred_code, final.code)]
-    if all(map(_is_standard, codes)) and not are_alike(*codes):
+    if all(map(_is_standard_code, codes)) and not are_alike(*codes):
         pairs["code"] = inferred_code, final.code
     return {what: (old, new) for what, (old, new) in pairs.items() if old and old != new}
 
 
-def _is_standard(code: str) -> bool:
+def _is_standard_code(code: str) -> bool:
     return code == SEA_FLOOR or describe(f"{code[:4]}{code[4:5] or '7'}").known
 
 
 def _same_units(code: str, first: str, second: str) -> bool:
+    """Whether two spellings of units would give a parameter the same values."""
     code = SEA_FLOOR_CODE if code == SEA_FLOOR else f"{code[:4].upper()}7XXN"
     if has_units_of(code[:4], first) and not full_code(code, first)[1]:  # it only names a scale
         return True

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gf3tape.codes.parameters import is_user_defined
 from gf3tape.findings import Findings
 from gf3tape.fortran import Numbers, shortest
 from gf3tape.model.schema import Level
@@ -15,14 +16,17 @@ from gf3tape.sources.tables.coordinates import Coordinates, added_values, coordi
 from gf3tape.sources.tables.description import SIDES
 from gf3tape.sources.tables.layouts import SeriesLayout, coordinate_of, find_layouts
 from gf3tape.sources.tables.meta import Meta
+from gf3tape.sources.tables.notation import TableNotation
 from gf3tape.sources.tables.numbers import with_decimals
+from gf3tape.sources.tables.qualifiers import Qualifiers
 from gf3tape.sources.tables.recognition import describe_table
-from gf3tape.sources.tables.rows import RowReader, RowValues
+from gf3tape.sources.tables.rows import RowReader, RowValues, check_types
 from gf3tape.sources.tables.series_headers import SeriesHeaders
 from gf3tape.sources.tables.sheet import Sheet
 from gf3tape.sources.tables.short_texts import ShortTexts
 from gf3tape.sources.tables.spelling import Spelling
 from gf3tape.sources.tables.survey import SeriesSurvey
+from gf3tape.sources.tables.time_columns import TimeColumns
 from gf3tape.sources.tables.vocabulary import UserCodes
 from gf3tape.writer.batch import Batch, Cycles, FileDraft, FileHeading, Values, WriteError
 from tapeimg.errors import TapeError, UsageError
@@ -59,13 +63,15 @@ class TableSource:
     ) -> None:
         described = describe_table(sheet, meta, spelling, names.user_codes, findings)
         self._plan = plan = make_plan(described, meta, findings)
-        self._reader = RowReader(plan, spelling, findings)
-        self._survey = survey = SeriesSurvey(self._reader)
-        self._reader.report()
+        reader = _learned_reader(plan, spelling, findings)
+        self._survey = survey = SeriesSurvey(reader)
+        reader.report()
         self._headers = SeriesHeaders(survey, meta, names.short_texts, findings)
+        self._headers.take_sea_floor()
         self._layouts, self._layout_of = find_layouts(survey, coordinate_traits(survey))
         stated = (self._headers.stated(series)[0] for series in range(len(survey)))
-        self._coordinates = Coordinates(survey, self._layouts, self._layout_of, stated, findings)
+        self._coordinates = Coordinates(survey, self._layouts, self._layout_of, stated)
+        self._coordinates.add_parameters(findings)
         if not all(layout.cycles or layout.constants or layout.added for layout in self._layouts):
             raise UsageError(f"{sheet.name} has no column of values; see `gf3tape pack --starter`.")
         if not sheet.exported:
@@ -80,7 +86,7 @@ class TableSource:
     def __iter__(self) -> Iterator[Batch]:
         survey, last = self._survey, -1
         starts_file = np.append(False, survey.files[1:] != survey.files[:-1])
-        for rows, stretch, owners in survey.stretches(self._layout_of):
+        for rows, stretch, owners in survey.rows_by_group(self._layout_of):
             runs = Runs.of_equal(owners)
             series, firsts = owners[runs.starts].tolist(), stretch.start + runs.starts
             layout = self._layouts[self._layout_of[series[0]]]
@@ -88,11 +94,11 @@ class TableSource:
                 *(self._headers.of_series(n, self._coordinates.fields(n)) for n in series),
                 strict=True,
             )
-            cycles = _values(rows, stretch, layout, Level.CYCLE)
+            cycles = _batch_values(rows, stretch, layout, Level.CYCLE)
             batch = Batch(
                 headers,
                 [Cycles(runs.sizes, cycles)] if cycles else [],
-                _values(rows, firsts, layout, Level.SERIES),
+                _batch_values(rows, firsts, layout, Level.SERIES),
                 notes,
                 continues=series[0] == last,
                 new_files={
@@ -115,7 +121,17 @@ class TableSource:
         return self._plan.sheet.error(lines[error.row], heading, error.reason)
 
 
-def _values(
+def _learned_reader(plan: TablePlan, spelling: Spelling, findings: Findings) -> RowReader:
+    """Learn how the cells are written, complete the plan by that, and make a reader of rows."""
+    check_types(plan)
+    times, notation = TimeColumns(plan, spelling, findings), TableNotation(plan, findings)
+    notation.learn(times, spelling.decimal)
+    plan.columns = list(Qualifiers(plan, notation.flags, notation.signs, findings).columns())
+    plan.move_long_texts_to_notes(notation.longest)
+    return RowReader(plan, times, notation, findings)
+
+
+def _batch_values(
     rows: RowValues, which: slice | Indexes, layout: SeriesLayout, level: Level
 ) -> list[Values]:
     """Give the constants or the cycles of some rows, after any parameters added for coordinates."""
@@ -126,10 +142,13 @@ def _values(
         for values in added_values(layout, name, coordinate[which])
     ]
     columns = layout.constants if level == Level.SERIES else layout.cycles
-    return added + [Values(column.parameter, _data(rows, which, column)) for column in columns]
+    return added + [
+        Values(column.parameter, _column_data(rows, which, column)) for column in columns
+    ]
 
 
-def _data(rows: RowValues, which: slice | Indexes, column: PlannedColumn) -> Any:
+def _column_data(rows: RowValues, which: slice | Indexes, column: PlannedColumn) -> Any:
+    """Give some rows of a column as the writer takes them, with every digit that was written."""
     name = str(column.name)
     values = rows.values[name][which]
     if column.text or column.parameter.width:
@@ -166,7 +185,7 @@ def _report_recurring_names(survey: SeriesSurvey, findings: Findings) -> None:
         return
     is_cast = np.array(survey.repeats_times)
     for column in plan.columns:
-        if column.code[:4] in _VERTICALS and column.code[4] != "2":
+        if column.code[:4] in _VERTICALS and not is_user_defined(column.code):
             is_cast |= survey.varies[str(column.name)]
     recurs = np.flatnonzero(is_cast & (survey.longest_step >= _MONTH))
     if len(recurs):

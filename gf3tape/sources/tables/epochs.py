@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gf3tape.model.times import DAY, HOUR, MINUTE, NAT, SECOND, Times, in_calendar
 from gf3tape.runs import Mask
-from gf3tape.sources.tables.cells import CellError, refuse
+from gf3tape.sources.tables.cells import CellError, refuse_cells
 from gf3tape.sources.tables.dates import OUTSIDE_CALENDAR
 
 JULIAN_DAYS = "chronological Julian days"  # which start at midnight
@@ -48,7 +48,9 @@ def counted_times(
     if tick > SECOND:  # a double of days has no microseconds to give
         since_1970 = (since_1970 + 500) // 1000 * 1000
     times = np.where(is_usable, since_1970.astype("M8[us]"), NAT)
-    refuse(np.ravel(~missing & ~in_calendar(times)), pa.array(np.ravel(counts)), OUTSIDE_CALENDAR)
+    refuse_cells(
+        np.ravel(~missing & ~in_calendar(times)), pa.array(np.ravel(counts)), OUTSIDE_CALENDAR
+    )
     return times
 
 

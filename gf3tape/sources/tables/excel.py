@@ -81,7 +81,7 @@ def _worksheets(name: str, content: Bytes, findings: Findings) -> list[Worksheet
                 openpyxl.load_workbook(io.BytesIO(content.data), read_only=True, data_only=only)
                 for only in (True, False)
             )
-            sheets = [_read(name, sheet, formulas[sheet.title]) for sheet in results.worksheets]
+            sheets = [_as_csv(name, sheet, formulas[sheet.title]) for sheet in results.worksheets]
     except TapeError:
         raise
     except Exception as error:  # the library has no error of its own for a damaged file
@@ -97,7 +97,8 @@ def _worksheets(name: str, content: Bytes, findings: Findings) -> list[Worksheet
     return tables
 
 
-def _read(name: str, sheet: Any, with_formulas: Any) -> Worksheet:
+def _as_csv(name: str, sheet: Any, with_formulas: Any) -> Worksheet:
+    """Write a worksheet as CSV. `with_formulas` is the same one, opened to show them."""
     sheet.reset_dimensions()  # some programs state them wrongly
     rows, blanks, width, has_numbers = [], set[str](), 0, False
     for row in sheet.iter_rows():
@@ -166,6 +167,7 @@ def _shown(number_format: str | None) -> str:
 
 
 def _number_text(value: float, shown: str) -> str:
+    """Write a number with the decimals or leading zeros that its format shows."""
     number = Decimal(f"{value:.15g}")  # Excel keeps 15 digits, and the rest is binary noise
     if "E" in shown.upper().replace("GENERAL", "") or not -20 < number.adjusted() < 20:
         return f"{value:.15g}"

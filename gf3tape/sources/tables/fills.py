@@ -28,6 +28,7 @@ class FillWatch:
         self._low, self._high = np.inf, -np.inf  # of the other values
 
     def see(self, values: Floats) -> None:
+        """Take in some of the column's values, and set aside the suspects at either end."""
         if (values == _SEA_BIRD).any():
             self._suspects.add(_SEA_BIRD)
             values = values[values != _SEA_BIRD]
@@ -48,6 +49,7 @@ class FillWatch:
         return sorted(value for value in self._suspects if self._stands_apart(value))
 
     def _stands_apart(self, value: float) -> bool:
+        """Whether a suspect is far enough from the other values to be no measurement."""
         if value == _SEA_BIRD or self._low > self._high:
             return True
         gap = max(self._low - value, value - self._high)

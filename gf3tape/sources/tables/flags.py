@@ -4,16 +4,14 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
-from gf3tape.codes.parameters import GF3_FLAGS as GF3_FLAGS
-from gf3tape.codes.parameters import IGOSS_FLAGS as IGOSS_FLAGS
-from gf3tape.codes.parameters import OWN_FLAGS as OWN_FLAGS
+from gf3tape.codes.parameters import GF3_FLAGS, IGOSS_FLAGS, OWN_FLAGS
 
 UNKNOWN = "unknown"
 AS_THEY_ARE = {"gf3": GF3_FLAGS, "igoss": IGOSS_FLAGS, UNKNOWN: OWN_FLAGS}
 """The schemes that need no translation, and the code that each is stored under."""
 
 LIMIT_CODE = "CNQF7AAN"
-LIMIT_MARKS = {"<": "L", ">": "G"}
+LIMIT_SIGNS = {"<": "L", ">": "G"}
 
 
 @dataclass(frozen=True)

@@ -68,6 +68,7 @@ def is_value(cell: str) -> bool:
 
 
 def _is_word(cell: str) -> bool:
+    """Whether a cell is neither a value nor a spelling of "no value"."""
     return cell.lower() not in MISSING_WORDS and not is_value(cell)
 
 
@@ -78,6 +79,8 @@ def _is_unit_cell(cell: str) -> bool:
 
 
 class _Line(NamedTuple):
+    """A line that is not blank."""
+
     number: int
     text: str  # with any further lines of a quoted cell, and without a comment's mark
     mark: str  # that of a comment, or ""
@@ -85,6 +88,16 @@ class _Line(NamedTuple):
     @property
     def stop(self) -> int:
         return self.number + self.text.count("\n") + 1
+
+
+class _HeadingRank(NamedTuple):
+    """How much a line is like a row of headings. Each item outweighs those after it."""
+
+    is_no_comment: bool
+    is_mostly_known: bool
+    earliness_if_known: int
+    likeness: int  # known headings and words count for it, and numbers against
+    place: int  # the first line wins; but in one column, the last before the values
 
 
 def find_head(
@@ -110,16 +123,25 @@ def find_head(
             if way.width > 1 and (head := way.head_by_numbers()):
                 return head
 
-    # What is left is one column, columns of text alone, or rows that do not match their headings.
-    if delimiter == ALIGNED:
-        delimited = aligned[:1]
-    elif aligned and all(way.width < 2 for way in delimited) and aligned[0].has_many_numbers:
-        # These are aligned columns, and must not pass for one column of text.
-        delimited = aligned[:1] if heading_line else []
-    elif any(way.width > 1 for way in delimited):
-        delimited = [way for way in delimited if way.width > 1]
-    ranked = [found for way in delimited if (found := way.head_by_words())]
+    candidates = _ways_for_words(delimited, aligned, delimiter == ALIGNED, bool(heading_line))
+    ranked = [found for way in candidates if (found := way.head_by_words())]
     return max(reversed(ranked), key=lambda found: found[0])[1] if ranked else None
+
+
+def _ways_for_words(
+    delimited: list["_Splitting"], aligned: list["_Splitting"], is_aligned: bool, knows_line: bool
+) -> list["_Splitting"]:
+    """Choose the ways to split a table in which no headings stand over columns of numbers.
+
+    It has one column, or text alone, or rows that do not match their headings.
+    """
+    if is_aligned:
+        return aligned[:1]
+    if with_columns := [way for way in delimited if way.width > 1]:
+        return with_columns
+    if aligned and aligned[0].has_many_numbers:  # they must not pass for one column of text
+        return aligned[:1] if knows_line else []
+    return delimited
 
 
 def _listed_head(
@@ -225,6 +247,7 @@ class _Splitting:
         return sum(test(row[column]) for column in self.numeric if column < len(row))
 
     def _is_wordy(self, index: int) -> bool:
+        """Whether a row is as wide as the data, and has mostly words over its numbers."""
         size = len(self._row(index))
         if size < self.width or (self.delimiter == ALIGNED and size > self.width):
             return False
@@ -234,6 +257,7 @@ class _Splitting:
         )
 
     def _is_units(self, index: int) -> bool:
+        """Whether a row has some units and no measurements."""
         row = [cell.strip("[]()") for cell in self._row(index)[:_WIDEST] if cell.strip("[]()-")]
         numbers = [c for c in row if re.fullmatch(r"[-+\d.,:/ eE]*\d", c)]
         if set(numbers) - set(_PURE_NUMBER_UNITS) or len(self._row(index)) < self.width / 2:
@@ -273,6 +297,8 @@ class _Splitting:
         return None
 
     def _starts_data(self, index: int) -> bool:
+        """Whether a row can be the first of the data, and not a line of the preamble."""
+
         def is_key_and_value(row: list[str]) -> bool:
             return _is_word(row[0]) and not any(row[2:])
 
@@ -295,9 +321,9 @@ class _Splitting:
                 return index
         return max(block, key=lambda n: (sum(map(_is_word, self._row(n)[:_WIDEST])), n))
 
-    def head_by_words(self) -> tuple[tuple[int, ...], Head] | None:
+    def head_by_words(self) -> tuple[_HeadingRank, Head] | None:
         """Take the first row of known headings, or else the row that looks most like one."""
-        ranked: list[tuple[tuple[int, ...], int]] = []
+        ranked: list[tuple[_HeadingRank, int]] = []
         for index in self._candidates:
             filled = [cell for cell in self._row(index)[:_WIDEST] if cell]
             known, words = sum(map(self._is_known, filled)), sum(map(_is_word, filled))
@@ -307,9 +333,11 @@ class _Splitting:
                 continue
             sure = known > 1 and 2 * known > len(filled)
             unmarked = not self._lines[index].mark
-            above_data = index if self.width == 1 and not known else -index
+            place = index if self.width == 1 and not known else -index
             likeness = len(filled) if self._first_is_head else known + 2 * words - len(filled)
-            ranked.append(((unmarked, sure, -index * sure, likeness, above_data), index))
+            ranked.append(
+                (_HeadingRank(unmarked, sure, -index if sure else 0, likeness, place), index)
+            )
             if sure and unmarked:
                 break
         if not ranked:
@@ -318,6 +346,7 @@ class _Splitting:
         return rank, self._head(index)
 
     def _head(self, index: int) -> Head:
+        """Take a row for the headings, with any units and remarks that follow it."""
         heading, cells = self._lines[index], self._row(index)
         taken, units, after = [heading], [], index + 1
         if after < len(self._lines) and self.numeric and self._is_units(after):
@@ -360,7 +389,7 @@ class _Splitting:
         if units := under_headings(next(texts), next(texts), self._aligned_cell):
             return units
         raise UsageError(
-            f"Line {below.number + 1} has units for some columns, but they do not stand under "
+            f"line {below.number + 1} has units for some columns, but they do not stand under "
             "their headings; write - for each column that has none."
         )
 

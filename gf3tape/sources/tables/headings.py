@@ -146,6 +146,7 @@ def _name_and_units(text: str) -> tuple[str, str]:
 
 
 def _may_be_units(text: str) -> bool:
+    """Whether the text in round brackets is units, and not a remark."""
     is_ratio = re.fullmatch(r"[^\s/]+( \S+)?(/| per )[^\s/]+", text)
     return bool(
         is_unit(text) or is_ratio or EPOCH.fullmatch(text) or _TEMPERATURE_SCALE.match(text)
@@ -168,6 +169,7 @@ def hemisphere_in(text: str) -> str:
 
 
 def _date_order(text: str) -> str:
+    """Find the order that a heading such as "Date (dd/mm/yy)" states, or ""."""
     match = _FORMAT.search(text)
     letters = re.findall(r"y+r?|mon|m+|day|d+", re.split("h", match[0].lower())[0]) if match else []
     order = "".join(letter[0] for letter in letters)
@@ -190,6 +192,7 @@ def role_of(heading: str, units: str) -> str:
 
 
 def _time_role(text: str) -> str:
+    """Find which of `TIME_ROLES` a heading names, or ""."""
     text = _BRACKETS.sub(lambda m: "" if EPOCH.fullmatch(m[0][1:-1]) else m[0], text)
     spelling = _FORMAT.search(text)
     words = words_of(ZONE.sub(" ", _FORMAT.sub(" ", text)))
@@ -200,6 +203,7 @@ def _time_role(text: str) -> str:
 
 
 def _position_role(text: str, units: str) -> str:
+    """Find the axis, or the part of one, that a heading names, or ""."""
     words = words_of(text.replace("º", "°"))
     if sides := re.fullmatch("n ?s|e ?w", " ".join(words)):
         return f"{'latitude' if sides[0][0] == 'n' else 'longitude'}.hemisphere"

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from gf3tape.codes.parameters import is_user_defined
 from gf3tape.model import schema
 from gf3tape.model.clock import ELAPSED, INTERVALS, PARTS
 from gf3tape.model.names import ColumnName
@@ -26,7 +27,7 @@ _FEW_COLUMNS = 50  # up to so many, a table that is no export has one layout for
 
 def coordinate_of(column: PlannedColumn) -> str:
     """Name the coordinate that a parameter helps the reader to work out, or give ""."""
-    return "" if column.code[4:5] == "2" else _COORDINATE_OF.get(column.code[:4], "")
+    return "" if is_user_defined(column.code) else _COORDINATE_OF.get(column.code[:4], "")
 
 
 @dataclass
@@ -59,7 +60,7 @@ def find_layouts(
     """
     columns = survey.plan.columns
     _settle_constants(survey)
-    used = _used(survey, columns)
+    used = _written_columns(survey, columns)
     group_of = distinct_rows(np.column_stack([survey.files, np.packbits(used, axis=1)]))[1]
     order = np.argsort(group_of, kind="stable")
     groups = Runs.of_equal(group_of[order])
@@ -112,9 +113,9 @@ def _families(columns: list[PlannedColumn]) -> list[list[PlannedColumn]]:
     return list(families.values())
 
 
-def _used(survey: SeriesSurvey, columns: list[PlannedColumn]) -> NDArray[np.bool_]:
+def _written_columns(survey: SeriesSurvey, columns: list[PlannedColumn]) -> NDArray[np.bool_]:
     """Tell by series and column what is written. An empty column is a gap, or is not there."""
-    needed = _needed(survey, columns)
+    needed = _needed_columns(survey, columns)
     files = Runs.of_equal(survey.files)
     in_file = files.reduce(np.logical_or, needed)
     fullest = files.reduce(np.maximum, needed.sum(axis=1))
@@ -130,7 +131,7 @@ def _used(survey: SeriesSurvey, columns: list[PlannedColumn]) -> NDArray[np.bool
     return used
 
 
-def _needed(survey: SeriesSurvey, columns: list[PlannedColumn]) -> NDArray[np.bool_]:
+def _needed_columns(survey: SeriesSurvey, columns: list[PlannedColumn]) -> NDArray[np.bool_]:
     """Tell by series and column what has a value, or is needed for the names to come out right."""
     needed = np.zeros((len(survey), len(columns)), bool)
     places = {column.name: n for n, column in enumerate(columns)}
@@ -158,7 +159,7 @@ def _constants(
     A leading run keeps the order of the columns. A file has one set of constants, so it needs a
     file with one layout.
     """
-    last_duplicate = {c.name.stem: c.name.duplicate for c in sorted(columns, key=_duplicate)}
+    last_duplicate = {c.name.stem: c.name.duplicate for c in sorted(columns, key=_duplicate_number)}
     chosen: dict[PlannedColumn, None] = {}
     is_leading = has_cycles and alone
     for family in _families(columns):
@@ -173,7 +174,7 @@ def _constants(
     return chosen
 
 
-def _duplicate(column: PlannedColumn) -> int:
+def _duplicate_number(column: PlannedColumn) -> int:
     return column.name.duplicate
 
 
@@ -182,7 +183,7 @@ def _duplicates_in_turn(columns: list[PlannedColumn]) -> list[PlannedColumn]:
     places: dict[ColumnName, tuple[int, int]] = {}
     latest: dict[ColumnName, int] = {}  # by stem, the place of the duplicates so far
     parameters = [(n, column) for n, column in enumerate(columns) if not column.name.flag]
-    for place, column in sorted(parameters, key=lambda pair: _duplicate(pair[1])):
+    for place, column in sorted(parameters, key=lambda pair: _duplicate_number(pair[1])):
         stem = column.name.stem
         latest[stem] = max(place, latest.get(stem, 0))
         places[column.name] = latest[stem], column.name.duplicate

@@ -1,19 +1,16 @@
 """The metadata file: header fields, notes, and what each column of a table holds."""
 
-import re
 import tomllib
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
-from datetime import date, datetime
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date
 from difflib import get_close_matches
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 from gf3tape.codes.units import plain_units
 from gf3tape.model.schema import IDENTITY
-from gf3tape.records.fields import Angle, Integer, LayoutField, Tenths, Text, When
-from gf3tape.records.headers import HEADER, TAPE_HEADER, Header, TapeHeader
-from gf3tape.records.moment import Moment
+from gf3tape.records.fields import LayoutField, Tenths, Text
 from gf3tape.sources.tables.description import (
     IGNORE,
     ROLES,
@@ -25,27 +22,21 @@ from gf3tape.sources.tables.description import (
 )
 from gf3tape.sources.tables.epochs import EPOCH
 from gf3tape.sources.tables.flags import SCHEME_NAMES, UNKNOWN
+from gf3tape.sources.tables.header_fields import (
+    HEADER_FIELDS,
+    TAPE_FIELDS,
+    HeaderAndNotes,
+    flattened,
+    header_value,
+)
 from gf3tape.sources.tables.zones import is_exact
 from gf3tape.sources.text import read_text
 from tapeimg.errors import UsageError
 from tapeimg.source import Source, name_of
 
 VERSION = 1
-H = TypeVar("H", Header, TapeHeader)
-Fields = dict[str, Any]  # header fields by their dotted names
 ColumnEntry = Mapping[str, Any]  # what the metadata says of one column, by key
 
-# The writer works these out for the tape that it writes.
-_WORKED_OUT = {"previous_reel", "written", "version", "series_count"}
-TAPE_FIELDS, HEADER_FIELDS = (
-    {
-        slot.name: slot.field
-        for slot in layout.slots
-        if slot.name.partition(".")[0] in {part.name for part in fields(kind)} - _WORKED_OUT
-        and not slot.name.endswith(".")
-    }
-    for layout, kind in ((TAPE_HEADER, TapeHeader), (HEADER, Header))
-)
 HEADER_ROLES = IDENTITY | {
     f"series.{name}": name for name, slot in HEADER_FIELDS.items() if type(slot) in (Text, Tenths)
 }
@@ -82,27 +73,13 @@ _TOP_KEYS = {"version": int, "missing": _COLUMN_KEYS["missing"]} | dict.fromkeys
 
 
 @dataclass(frozen=True)
-class HeaderAndNotes:
-    """What is said of the tape, of every file or of every series."""
-
-    fields: Fields = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
-    inherited: Fields = field(default_factory=dict)  # from the level above, where none is known
-
-    def filled(self, header: Header) -> Header:
-        """Give a header these fields where it has none of its own."""
-        fields = (self.inherited | self.fields).items()
-        return with_fields(header, {k: v for k, v in fields if field_of(header, k) in (None, "")})
-
-
-@dataclass(frozen=True)
 class Meta:
     """The content of a metadata file."""
 
     name: str = "--meta"
-    tape: HeaderAndNotes = HeaderAndNotes()
-    file: HeaderAndNotes = HeaderAndNotes()
-    series: HeaderAndNotes = HeaderAndNotes()
+    tape: HeaderAndNotes = field(default_factory=HeaderAndNotes)
+    file: HeaderAndNotes = field(default_factory=HeaderAndNotes)
+    series: HeaderAndNotes = field(default_factory=HeaderAndNotes)
     by: tuple[str, ...] = ()
     missing: tuple[str | float, ...] = ()
     columns: Mapping[str, ColumnEntry] = field(default_factory=dict)
@@ -140,7 +117,7 @@ class Meta:
             units="" if code in SIDES else units,
             hemisphere=units if code in SIDES else "",
             zone=entry.get("zone", ""),
-            missing=listed(entry.get("missing", ())),
+            missing=as_tuple(entry.get("missing", ())),
             flag_scheme=entry.get("scheme", ""),
             text=entry["type"] == "text" if "type" in entry else None,
             discriminator=entry.get("discriminator"),
@@ -149,6 +126,7 @@ class Meta:
 
 
 def _check_entry(entry: ColumnEntry, code: str) -> None:
+    """Raise ValueError if an entry has a key or a value that its code or role does not take."""
     if code in ROLES or code in HEADER_ROLES or code == SEA_FLOOR:
         allowed = {"code", "missing"}
         allowed |= {"units"} if code in (*SIDES, SEA_FLOOR, "time") else set()
@@ -180,24 +158,8 @@ def is_convertible(units: str) -> bool:
     return plain_units(units) in map(plain_units, _CONVERTED_UNITS.split())
 
 
-def field_of(header: Header | TapeHeader, name: str) -> Any:
-    outer, _, inner = name.rpartition(".")
-    return getattr(getattr(header, outer) if outer else header, inner)
-
-
-def with_fields(header: H, values: Fields) -> H:
-    changes: Fields = {}
-    for name, value in values.items():
-        outer, _, inner = name.partition(".")
-        changes[outer] = (
-            replace(changes.get(outer, getattr(header, outer)), **{inner: value})
-            if inner
-            else value
-        )
-    return replace(header, **changes) if changes else header
-
-
 def suggestion(word: str, choices: Collection[str]) -> str:
+    """End a message with the choice that is nearest to a wrong word, or else with them all."""
     by_case = {choice.lower(): choice for choice in choices}
     close = get_close_matches(word.lower(), by_case, 1)
     return f"did you mean {by_case[close[0]]!r}?" if close else f"there are {', '.join(choices)}."
@@ -223,32 +185,34 @@ def load_meta(source: Source | Mapping[str, Any] | None) -> Meta:
 
 
 def _parse(name: str, top: Mapping[str, Any]) -> Meta:
+    """Check the keys and values of a metadata file, and make a `Meta` of them."""
     if top.get("version") != VERSION:
         raise UsageError(f"{name}: it must start with `version = {VERSION}`, with no quotes.")
-    _check(name, "", top, _TOP_KEYS)
+    _check_keys(name, "", top, _TOP_KEYS)
     series_keys = dict(top.get("series", {}))
-    by = tuple(map(str, listed(series_keys.pop("by", ()))))
-    tape = _level(name, "tape", top.get("tape", {}), TAPE_FIELDS, HeaderAndNotes())
-    file = _level(name, "file", top.get("file", {}), HEADER_FIELDS, tape)
-    series = _level(name, "series", series_keys, HEADER_FIELDS, file)
+    by = tuple(map(str, as_tuple(series_keys.pop("by", ()))))
+    tape = _read_section(name, "tape", top.get("tape", {}), TAPE_FIELDS, HeaderAndNotes())
+    file = _read_section(name, "file", top.get("file", {}), HEADER_FIELDS, tape)
+    series = _read_section(name, "series", series_keys, HEADER_FIELDS, file)
     columns = {}
     for heading, entry in top.get("columns", {}).items():
         columns[heading] = {"code": entry} if isinstance(entry, str) else entry
-        _check(name, f"columns.{heading}.", columns[heading], _COLUMN_KEYS)
-    return Meta(name, tape, file, series, by, listed(top.get("missing", ())), columns)
+        _check_keys(name, f"columns.{heading}.", columns[heading], _COLUMN_KEYS)
+    return Meta(name, tape, file, series, by, as_tuple(top.get("missing", ())), columns)
 
 
-def _level(
+def _read_section(
     name: str,
     title: str,
     table: Mapping[str, Any],
     known: Mapping[str, LayoutField],
     above: HeaderAndNotes,
 ) -> HeaderAndNotes:
+    """Read [tape], [file] or [series], with the fields that pass down from `above`."""
     given = dict(flattened(table))
     kinds = dict.fromkeys(known, str | _NUMBER | date) | {"notes": str | list | tuple}
-    _check(name, f"{title}.", given, kinds)
-    notes = [line for note in listed(given.pop("notes", ())) for line in str(note).split("\n")]
+    _check_keys(name, f"{title}.", given, kinds)
+    notes = [line for note in as_tuple(given.pop("notes", ())) for line in str(note).split("\n")]
     values = {}
     for key, value in given.items():
         try:
@@ -261,7 +225,7 @@ def _level(
     )
 
 
-def _check(name: str, where: str, table: Any, kinds: Mapping[str, Any]) -> None:
+def _check_keys(name: str, where: str, table: Any, kinds: Mapping[str, Any]) -> None:
     """Refuse an unknown key, or a value of the wrong type."""
     if not isinstance(table, Mapping):
         raise UsageError(f"{name}: {where[:-1]} must be a table of keys and values.")
@@ -272,66 +236,14 @@ def _check(name: str, where: str, table: Any, kinds: Mapping[str, Any]) -> None:
         if any(isinstance(item, int) and abs(item) > _LARGEST for item in (value, *items)):
             raise UsageError(f"{name}: {where}{key} has a number with too many digits.")
         if not (isinstance(value, kinds[key]) and all(isinstance(i, str | _NUMBER) for i in items)):
-            raise UsageError(f"{name}: {where}{key} cannot be {_shown(value)}; mend it.")
+            raise UsageError(f"{name}: {where}{key} cannot be {_in_message(value)}; mend it.")
 
 
-def _shown(value: Any) -> str:
+def _in_message(value: Any) -> str:
     if isinstance(value, Mapping | list | tuple):
         return "a table" if isinstance(value, Mapping) else "this list"
     return repr(value)
 
 
-def joined(first: Sequence[str], second: Sequence[str]) -> tuple[str, ...]:
-    """Join two sets of notes, or give one if they are the same."""
-    return (*first, *(() if list(first) == list(second) else second))
-
-
-def listed(value: Any) -> tuple[Any, ...]:
+def as_tuple(value: Any) -> tuple[Any, ...]:
     return tuple(value) if isinstance(value, list | tuple) else (value,)
-
-
-def flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in table.items():
-        if isinstance(value, Mapping):
-            yield from flattened(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
-
-
-def _moment(value: Any) -> datetime:
-    if isinstance(value, str) and re.fullmatch(r"\d{4}([-T :]\d\d){0,5}Z?", value):
-        if len(value) == len("1986-06-28T14:30:00Z") and value[4:17:3] == "--T::":
-            return Moment.fromisoformat(value)  # quicker and smaller, for an export's many
-        return Moment.of(*map(int, re.findall(r"\d+", value)))
-    if not isinstance(value, date):
-        raise ValueError(f"{value!r} is not a date; write 1986-06-28 or 1986-06-28T14:30:00Z")
-    return Moment.like(value)
-
-
-def _tenths(value: Any) -> float:
-    if round(float(value), 1) != float(value):
-        raise ValueError(f"a header keeps only tenths, and {value} would be rounded")
-    return float(value)
-
-
-_READERS: dict[type[LayoutField], Callable[[Any], Any]] = {
-    When: _moment,
-    Tenths: _tenths,
-    Angle: float,
-    Integer: int,
-}
-
-
-def field_value(slot: LayoutField, value: Any) -> Any:
-    """Bring a value to the type that a header has for it."""
-    return _READERS.get(type(slot), str)(value)
-
-
-def header_value(slot: LayoutField, value: Any) -> Any:
-    """Do as `field_value` does, but raise ValueError if the value does not fit."""
-    try:
-        value = field_value(slot, value)
-        slot.write(value)
-    except (TypeError, OverflowError):
-        raise ValueError(f"{value} is not {slot.expects}") from None
-    return value

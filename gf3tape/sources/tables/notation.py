@@ -6,27 +6,26 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gf3tape.codes import describe
+from gf3tape.codes.parameters import QUALITY_FLAGS, is_user_defined
 from gf3tape.findings import Findings
-from gf3tape.records.fields import Tenths
-from gf3tape.sources.tables.cells import as_mask, as_text, given, refuse, without
+from gf3tape.sources.tables.cells import as_mask, as_text, null_if_listed, refuse_cells, tidy_cells
 from gf3tape.sources.tables.columns import PlannedColumn, TablePlan
 from gf3tape.sources.tables.description import SIDES
-from gf3tape.sources.tables.flags import LIMIT_MARKS
-from gf3tape.sources.tables.meta import HEADER_FIELDS
+from gf3tape.sources.tables.flags import LIMIT_SIGNS
 from gf3tape.sources.tables.numbers import ONE_DIGIT, ColumnEvidence, NumberNotation
 from gf3tape.sources.tables.sheet import Piece
 from gf3tape.sources.tables.time_columns import TimeColumns
 
-FLAG_CODES = ("FFFF", "QPOS", "QTIM")
 _LABEL_CODES = ("IDEN", "TEXT", "PLAT", "CAST", "MMMM", "MMFX", "GGQF")  # never quantities
 _NEVER_TEXT = {"NaN", "nan", "#N/A"}  # what programs write for an empty cell
 
 
-class Notation:
-    """How a table's cells are written. Making one settles `text` in each column of the plan.
+class TableNotation:
+    """How a table's cells are written. It is empty until `learn` has gone through the table.
 
     Attributes:
-        styles: How each column of numbers spells them, by heading.
+        declared_text: The headings of the columns that were text before any cell was seen.
+        numbers: How each column of numbers spells them, by heading.
         signs: The signs, such as "<", that stand before some of a column's numbers.
         flags: The distinct cells of each column of flags that is to be translated.
         longest: The length of the longest cell of each column that names a series.
@@ -34,19 +33,30 @@ class Notation:
         verbatim: Text is kept as it stands, because a program wrote it: " 1" is not "1".
     """
 
-    def __init__(
-        self, plan: TablePlan, times: TimeColumns, decimal: str | None, findings: Findings
-    ) -> None:
-        self._plan, self._sheet, self._times, self._findings = plan, plan.sheet, times, findings
+    def __init__(self, plan: TablePlan, findings: Findings) -> None:
+        self._plan, self._sheet, self._findings = plan, plan.sheet, findings
         undecided = [c for c in plan.columns if c.text is None and self._is_text(c.heading)]
         # The code of such a column does not say whether it holds numbers.
         self._labels = {column.heading for column in undecided if not _is_quantity(column)}
         self._evidence = {heading: ColumnEvidence() for heading in self._number_headings()}
         self._known_signs = {c.heading: self._signs_for(c) for c in plan.columns}
+        is_exported_text = self._sheet.exported and self._sheet.delimiter
+        self._names = [*plan.by, *plan.header.values(), *self._labels] if is_exported_text else []
+        self._has_end_blanks = False  # in one of the names, which an export would have trimmed
+        self.declared_text = {column.heading for column in plan.columns if column.text}
         self.flags: dict[str, set[str]] = {c.heading: set() for c in plan.columns if c.scheme}
         self.longest: dict[str, int] = defaultdict(int)
-        self._has_end_blanks = False
-        self._look()
+
+    def learn(self, times: TimeColumns, decimal: str | None) -> None:
+        """Look at every piece, show each to `times`, and settle `text` in the plan's columns."""
+        plan = self._plan
+        of_time = times.headings if times.must_be_seen else []
+        wanted = {*self._evidence, *self.flags, *self._names, *plan.by_convention, *plan.unnamed}
+        pieces = self._sheet.read([*wanted, *of_time]) if wanted or of_time else ()
+        for number, piece in enumerate(pieces):
+            self._see(piece, is_first=number == 0)
+            if of_time and len(piece.lines):
+                times.see(piece)
 
         self.blanks, self.verbatim = self._text_notation()
         for column in plan.columns:
@@ -55,7 +65,7 @@ class Notation:
         texts = {column.heading for column in plan.columns if column.text}
         numeric = {h: seen for h, seen in self._evidence.items() if h not in texts}
         self.signs = {heading: seen.signs for heading, seen in numeric.items() if seen.signs}
-        self.styles = _styles(numeric, self._sheet.delimiter, decimal)
+        self.numbers = _number_notations(numeric, self._sheet.delimiter, decimal)
 
     def _is_text(self, heading: str) -> bool:
         return bool(pa.types.is_string(self._sheet.types[heading]))
@@ -63,44 +73,32 @@ class Notation:
     def _number_headings(self) -> list[str]:
         """List the columns of text cells that may hold numbers."""
         plan = self._plan
-        headings = [plan.roles[axis] for axis in SIDES if axis in plan.roles]
-        headings += [h for f, h in plan.header.items() if isinstance(HEADER_FIELDS[f], Tenths)]
+        headings = [*plan.headings_of(SIDES), *plan.header_lengths]
         headings += [column.heading for column in plan.columns if not column.text]
         # Where numbers have a type of their own, text is text unless its code says otherwise.
         is_typed = not self._sheet.delimiter
         return [h for h in headings if self._is_text(h) and not (is_typed and h in self._labels)]
 
     def _signs_for(self, column: PlannedColumn) -> str:
+        """List the signs, such as "<", that may stand before the numbers of a column."""
         is_label = column.heading in self._labels and (
             self._sheet.exported or column.code[:4] in _LABEL_CODES
         )
         if column.name.flag or is_label:
             return ""
-        return "".join([*LIMIT_MARKS, *self._sheet.description.marks])
-
-    def _look(self) -> None:
-        plan = self._plan
-        names = [*plan.by, *plan.header.values(), *self._labels] if self._sheet.exported else []
-        self._names = [heading for heading in names if self._sheet.delimiter]
-        times = self._times.headings if self._times.must_be_seen else []
-        wanted = {*self._evidence, *self.flags, *self._names, *plan.by_convention, *plan.unnamed}
-        if not (wanted or times):
-            return
-        for number, piece in enumerate(self._sheet.read([*wanted, *times])):
-            self._see(piece, is_first=number == 0)
-            if times and len(piece.lines):
-                self._times.see(piece)
+        return "".join([*LIMIT_SIGNS, *self._sheet.description.signs])
 
     def _see(self, piece: Piece, *, is_first: bool) -> None:
+        """Gather the evidence of one piece, and refuse a value that is under no heading."""
         distinct = {heading: cells.distinct for heading, cells in piece.cells.items()}
         for heading, evidence in self._evidence.items():
-            cells = without(distinct[heading], self._plan.descriptions[heading].missing)
+            cells = null_if_listed(distinct[heading], self._plan.descriptions[heading].missing)
             signs = self._known_signs.get(heading, "")
             evidence.see(cells, signs, closely=is_first or heading in self._labels)
         for heading, seen in self.flags.items():
             missing = self._plan.descriptions[heading].missing
             seen.update(
-                tidy_flags(without(as_text(distinct[heading]), missing)).unique().to_pylist()
+                tidy_flags(null_if_listed(as_text(distinct[heading]), missing)).unique().to_pylist()
             )
         for heading in self._plan.by_convention:
             longest = pc.max(pc.utf8_length(as_text(distinct[heading]))).as_py() or 0
@@ -110,7 +108,7 @@ class Notation:
             cells = as_text(distinct[heading])
             with self._sheet.placing(piece, heading):
                 problem = f'has no heading; give it one, or in --meta "{heading}" = "ignore".'
-                refuse(as_mask(given(cells).is_valid()), cells, problem)
+                refuse_cells(as_mask(tidy_cells(cells).is_valid()), cells, problem)
 
     def _text_notation(self) -> tuple[set[str], bool]:
         """Work out `blanks` and `verbatim` from the way that the quantities are written."""
@@ -127,12 +125,13 @@ class Notation:
         return absent | _NEVER_TEXT, self._sheet.exported and is_untouched
 
     def _holds_text(self, column: PlannedColumn) -> bool:
+        """Decide from its code and its cells whether a column is text and not numbers."""
         seen = self._evidence.get(column.heading)
         if seen is None:
             return self._is_text(column.heading)
         if _is_quantity(column):
             return self._sheet.exported and bool(seen.words) and not seen.numbers
-        if column.code[:4] in FLAG_CODES:
+        if column.code[:4] in QUALITY_FLAGS:
             return bool(seen.words) or not seen.long
         is_label = column.code[:4] in _LABEL_CODES
         if 0 < seen.words < seen.numbers and not is_label:
@@ -146,13 +145,14 @@ class Notation:
 def tidy_flags(cells: pa.Array) -> pa.Array:
     """Trim flags, make "2" of "2.0", and give "" for a word that means "no value"."""
     cells = pc.utf8_trim_whitespace(cells)
-    cells = pc.if_else(pc.equal(pc.utf8_length(cells), 1), cells, given(cells))
+    cells = pc.if_else(pc.equal(pc.utf8_length(cells), 1), cells, tidy_cells(cells))
     return pc.replace_substring_regex(cells, ONE_DIGIT, r"\1").fill_null("")
 
 
-def _styles(
+def _number_notations(
     numeric: dict[str, ColumnEvidence], delimiter: str, decimal: str | None
 ) -> dict[str, NumberNotation]:
+    """Choose each column's notation of numbers, by its own evidence and that of them all."""
     table = ColumnEvidence()
     for seen in numeric.values():
         table.decimal_marks |= seen.decimal_marks
@@ -163,4 +163,4 @@ def _styles(
 def _is_quantity(column: PlannedColumn) -> bool:
     """Whether the standard says that it is a number, in whatever units."""
     code = column.code
-    return code[4:5] != "2" and describe(f"{code[:4]}7").units is not None
+    return not is_user_defined(code) and describe(f"{code[:4]}7").units is not None

@@ -16,12 +16,12 @@ from gf3tape.fortran.numbers import shift
 from gf3tape.runs import Floats, Mask
 from gf3tape.sources.tables.cells import (
     as_mask,
-    content,
-    given,
+    joined_bytes,
+    null_if_listed,
     read_strings,
-    refuse,
+    refuse_cells,
+    tidy_cells,
     unguarded,
-    without,
 )
 
 ONE_DIGIT = r"^(\d)([.,]0*)?$"  # a flag, even if it has been a float
@@ -34,18 +34,19 @@ _THOUSANDS_OR_DECIMALS = r"[1-9]\d?\d?[.,]\d\d\d"
 
 
 def _matches(cells: pa.Array, pattern: str) -> Mask:
+    """Tell which cells match a pattern for a number, after any sign."""
     return as_mask(pc.match_substring_regex(cells, f"^[-+\u2212]?({pattern})$"))
 
 
-def _plain(mark: str) -> str:
+def _plain_pattern(mark: str) -> str:
     return rf"(\d+[{mark}]?\d*|[{mark}]\d+){_EXPONENT}"
 
 
-def _grouped(mark: str, separators: str) -> str:
+def _grouped_pattern(mark: str, separators: str) -> str:
     return rf"[1-9]\d?\d?([{separators}]\d\d\d)+([{mark}]\d*)?"
 
 
-def _quickly(cells: pa.Array) -> pa.Array | None:
+def _plain_doubles(cells: pa.Array) -> pa.Array | None:
     """Read cells as doubles, if all are empty or are numbers as a program writes them."""
     try:
         empty = pc.equal(pc.binary_length(cells), 0)
@@ -55,12 +56,12 @@ def _quickly(cells: pa.Array) -> pa.Array | None:
     return None if pc.is_finite(numbers).false_count else numbers
 
 
-def split_marks(cells: pa.Array, marks: str) -> tuple[pa.Array, pa.Array]:
-    """Split cells such as "<0.5" into one of `marks`, or else "", and the rest."""
-    pattern = rf"^\s*([{re.escape(marks)}]) ?([-+\x{{2212}}]?[.,]?\d.*)$"
-    is_marked = pc.match_substring_regex(cells, pattern)
-    signs = pc.if_else(is_marked, pc.replace_substring_regex(cells, pattern, r"\1"), "")
-    return signs, pc.replace_substring_regex(cells, pattern, r"\2")
+def split_signs(cells: pa.Array, signs: str) -> tuple[pa.Array, pa.Array]:
+    """Split cells such as "<0.5" into one of `signs`, or else "", and the rest."""
+    pattern = rf"^\s*([{re.escape(signs)}]) ?([-+\x{{2212}}]?[.,]?\d.*)$"
+    has_sign = pc.match_substring_regex(cells, pattern)
+    found = pc.if_else(has_sign, pc.replace_substring_regex(cells, pattern, r"\1"), "")
+    return found, pc.replace_substring_regex(cells, pattern, r"\2")
 
 
 @dataclass
@@ -82,19 +83,19 @@ class ColumnEvidence:
 
         Only a look taken `closely` keeps `padded`, `long` and `canonical` true.
         """
-        characters = content(cells)
+        characters = joined_bytes(cells)
         has_new_mark = "." not in self.decimal_marks and b"." in characters
         if not (closely or has_new_mark or characters.translate(None, b"0123456789.-")):
             self.numbers += len(cells)  # plain numbers, from which there is no more to learn
             return
         if any(sign.encode() in characters for sign in signs):
-            found, cells = split_marks(cells, signs)
+            found, cells = split_signs(cells, signs)
             self.signs.update(filter(None, found.unique().to_pylist()))
         cells = cells.drop_null()
-        empty = given(cells).is_null()
+        empty = tidy_cells(cells).is_null()
         self.absent |= {cell.strip() for cell in cells.filter(empty).to_pylist()} - {""}
         cells = cells.filter(pc.invert(empty))
-        numbers = _quickly(cells)
+        numbers = _plain_doubles(cells)
         if self.canonical:
             respelled = None if numbers is None else pc.not_equal(numbers.cast(pa.string()), cells)
             self.canonical = respelled is not None and not respelled.true_count
@@ -116,8 +117,10 @@ class ColumnEvidence:
         proves = ~_matches(cells, _THOUSANDS_OR_DECIMALS)
         is_number = np.zeros(len(cells), bool)
         for mark, other in _OTHER.items():
-            grouped = _matches(cells, _grouped(mark, other))
-            with_this_mark = grouped | _matches(cells, f"{_plain(mark)}|{_grouped(mark, _SPACES)}")
+            grouped = _matches(cells, _grouped_pattern(mark, other))
+            with_this_mark = grouped | _matches(
+                cells, f"{_plain_pattern(mark)}|{_grouped_pattern(mark, _SPACES)}"
+            )
             has_mark = as_mask(pc.match_substring(cells, mark))
             if (proves & grouped).any():
                 self.thousands_marks.add(other)
@@ -141,7 +144,7 @@ class CellNumbers(NamedTuple):
         point = np.asarray(pc.find_substring(self.spelled, ".").fill_null(-1))
         counts = np.asarray(pc.binary_length(self.spelled).fill_null(0)) - point - 1
         counted = (point >= 0) & ~np.isnan(self.values)
-        if b"e" in content(self.spelled).lower():
+        if b"e" in joined_bytes(self.spelled).lower():
             counted &= ~as_mask(pc.match_substring(self.spelled, "e", ignore_case=True))
         return int(counts.max(initial=0, where=counted))
 
@@ -173,23 +176,25 @@ class NumberNotation:
 
     def spell(self, cells: pa.Array) -> pa.Array:
         """Give the same digits with a point, and no thousands marks."""
-        cells, other = given(unguarded(cells)), _OTHER[self.mark]
+        cells, other = tidy_cells(unguarded(cells)), _OTHER[self.mark]
         if not (self.sure and self.grouped):
             marks = other if self.sure else ".,"
-            refuse(
+            refuse_cells(
                 _matches(cells, rf"[1-9]\d?\d?[{marks}]\d\d\d"),
                 cells,
                 "may have a decimal mark or a thousands mark; "
                 "say which is the decimal mark with --decimal point or --decimal comma.",
             )
-        number = _matches(cells, f"{_plain(self.mark)}|{_grouped(self.mark, other + _SPACES)}")
+        number = _matches(
+            cells, f"{_plain_pattern(self.mark)}|{_grouped_pattern(self.mark, other + _SPACES)}"
+        )
         wrong = ~number & as_mask(cells.is_valid())
-        refuse(
-            wrong & _matches(cells, _plain(other)),
+        refuse_cells(
+            wrong & _matches(cells, _plain_pattern(other)),
             cells,
             f"has {other!r} where the decimal mark is {self.mark!r}; mend it, or see --decimal.",
         )
-        refuse(
+        refuse_cells(
             wrong,
             cells,
             "is not a decimal number; mend it, delete a row of units or totals, "
@@ -206,7 +211,7 @@ class NumberNotation:
 
     def read(self, cells: pa.Array, missing: Collection[Any]) -> CellNumbers:
         """Read cells of any type. A number in `missing` is so however it is spelled."""
-        cells = without(cells, missing)
+        cells = null_if_listed(cells, missing)
         parsed = self._from_text(cells) if pa.types.is_string(cells.type) else _from_typed(cells)
         fills = [float(fill) for fill in missing if _NUMBER.fullmatch(str(fill))]
         if not fills:
@@ -219,18 +224,19 @@ class NumberNotation:
         return CellNumbers(np.where(absent, np.nan, parsed.values), parsed.spelled, exact)
 
     def _from_text(self, cells: pa.Array) -> CellNumbers:
-        numbers = _quickly(cells) if self.mark == "." and self.sure else None
+        """Read cells of text as doubles, and refuse any that a double cannot hold."""
+        numbers = _plain_doubles(cells) if self.mark == "." and self.sure else None
         if numbers is None and self.mark == "." and self.sure:
-            cells = given(cells)
-            numbers = _quickly(cells)
+            cells = tidy_cells(cells)
+            numbers = _plain_doubles(cells)
         if numbers is None:
             cells = self.spell(cells)
             numbers = cells.cast(pa.float64())
         values = numbers.to_numpy(zero_copy_only=False)
-        refuse(np.isinf(values), cells, "is too large.")
+        refuse_cells(np.isinf(values), cells, "is too large.")
         if (tiny := abs(values) < 1e-290).any():
             tiny[tiny] = as_mask(pc.match_substring_regex(cells.filter(tiny), "^[^eE]*[1-9]"))
-            refuse(tiny, cells, "is too small.")
+            refuse_cells(tiny, cells, "is too small.")
         return CellNumbers(values, cells, read_strings(cells) if _outdoes_double(cells) else None)
 
 
@@ -247,8 +253,9 @@ def _outdoes_double(cells: pa.Array) -> bool:
 
 
 def _from_typed(cells: pa.Array) -> CellNumbers:
+    """Read cells of a numeric Arrow type as doubles that stand for the same decimals."""
     values: NDArray[Any] = cells.to_numpy(zero_copy_only=False)
-    refuse(np.isinf(values), cells, "cannot be stored in GF3; make it missing.")
+    refuse_cells(np.isinf(values), cells, "cannot be stored in GF3; make it missing.")
     if pa.types.is_integer(cells.type):
         values = values.astype(np.float64)
         inexact = (abs(values) >= 2**53).any()

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gf3tape.runs import Floats, Mask
-from gf3tape.sources.tables.cells import as_mask, as_text, given, refuse, without
+from gf3tape.sources.tables.cells import as_mask, as_text, null_if_listed, refuse_cells, tidy_cells
 from gf3tape.sources.tables.description import SIDES
 
 LIMITS = {"latitude": 90, "longitude": 360}
@@ -38,12 +38,12 @@ def refuse_joined_minutes(cells: pa.Array, axis: str, heading: str) -> None:
     if (is_joined := as_mask(pc.match_substring_regex(cells, pattern))).any():
         is_zero = as_mask(pc.match_substring_regex(cells, "^[^1-9]*$"))
         problem = "may be degrees and minutes in one number; write 50 30.5, or decimal degrees."
-        refuse(is_joined & ~is_zero, cells, problem)
+        refuse_cells(is_joined & ~is_zero, cells, problem)
 
 
 def spelled_degrees(cells: pa.Array, axis: str) -> tuple[Floats, Mask]:
     """Read signed degrees, and tell which cells name their own hemisphere."""
-    cells = given(cells)
+    cells = tidy_cells(cells)
     text = pc.replace_substring_regex(pc.utf8_upper(cells), _WORDS, r"\1")
     found = pc.extract_regex(text, _PATTERN)
     texts = dict(zip((group.name for group in found.type), found.flatten(), strict=True))
@@ -52,7 +52,7 @@ def spelled_degrees(cells: pa.Array, axis: str) -> tuple[Floats, Mask]:
     sound = as_mask(pc.is_in(signs, pa.array(["", "+", "-", *SIDES[axis]])))
     sound &= ~as_mask(pc.match_substring_regex(cells, r"[.,]\d+\D+\d"))  # 50.5 30
     problem = f"is no {axis}; write it as -4.25 or 4°15'{SIDES[axis][1]}."
-    refuse(~sound & as_mask(cells.is_valid()), cells, problem)
+    refuse_cells(~sound & as_mask(cells.is_valid()), cells, problem)
     degrees = np.zeros(len(cells))
     for name, divisor in _PARTS.items():
         digits = pc.replace_substring(pc.utf8_lpad(texts[name], 1, "0"), ",", ".")
@@ -71,10 +71,12 @@ def join_parts(
     missing: Collection[Any],
 ) -> pa.Array:
     """Spell in one column a position that is given in several."""
-    numbers = [given(without(as_text(c), missing)) for c in (degrees, minutes, seconds) if c]
+    numbers = [
+        tidy_cells(null_if_listed(as_text(c), missing)) for c in (degrees, minutes, seconds) if c
+    ]
     if len(numbers) > 1:
         numbers[0] = pc.replace_substring_regex(numbers[0], r"\.0*$", "")
-    letters = [given(as_text(hemisphere))] if hemisphere else []
+    letters = [tidy_cells(as_text(hemisphere))] if hemisphere else []
     text = pc.binary_join_element_wise(*numbers, *letters, " ", null_handling="replace")
     text = pc.replace_substring_regex(text, r"(?i)^-(.* [SW][a-z]*)$", r"\1")  # said twice
     return pc.if_else(numbers[0].is_valid(), text, None)
@@ -82,10 +84,10 @@ def join_parts(
 
 def signed(degrees: Floats, lettered: Mask, cells: pa.Array, axis: str, positive: str) -> Floats:
     """Make north and east positive, in a column whose plain numbers lie to the side `positive`."""
-    refuse(abs(degrees) > LIMITS[axis], cells, f"is no {axis}.")
+    refuse_cells(abs(degrees) > LIMITS[axis], cells, f"is no {axis}.")
     usual, other = SIDES[axis]
     if positive != other:
         return degrees
     problem = f"is negative, in degrees {other}; if minus means {other}, give the column "
-    refuse((degrees < 0) & ~lettered, cells, f'{problem}units = "{usual}" in --meta.')
+    refuse_cells((degrees < 0) & ~lettered, cells, f'{problem}units = "{usual}" in --meta.')
     return np.where(lettered, degrees, 0 - degrees)

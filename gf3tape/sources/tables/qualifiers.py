@@ -4,17 +4,12 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from itertools import count, groupby
 
+from gf3tape.codes.parameters import GF3_FLAGS, OWN_FLAGS
 from gf3tape.findings import Findings
 from gf3tape.model.names import ColumnName
 from gf3tape.records.definition import Parameter
 from gf3tape.sources.tables.columns import PlannedColumn, TablePlan
-from gf3tape.sources.tables.flags import (
-    GF3_FLAGS,
-    LIMIT_CODE,
-    LIMIT_MARKS,
-    OWN_FLAGS,
-    FlagScheme,
-)
+from gf3tape.sources.tables.flags import LIMIT_CODE, LIMIT_SIGNS, FlagScheme
 
 
 class Qualifiers:
@@ -41,10 +36,10 @@ class Qualifiers:
             for flag in given:
                 flags += self._translated(flag, flag.scheme) if flag.scheme else [flag]
                 if flag.scheme and flag.scheme.limits.keys() & self._flags[flag.heading]:
-                    limits.append(self._limit(target, flag, flag.scheme.limits))
-            if LIMIT_MARKS.keys() & signs:
-                limits.append(self._limit(target, target, LIMIT_MARKS))
-            if set(signs) - LIMIT_MARKS.keys():
+                    limits.append(self._limit_qualifier(target, flag, flag.scheme.limits))
+            if LIMIT_SIGNS.keys() & signs:
+                limits.append(self._limit_qualifier(target, target, LIMIT_SIGNS))
+            if set(signs) - LIMIT_SIGNS.keys():
                 flags += self._of_signs(target, signs)
             if len(flags) > len(given):
                 for number, flag in enumerate(flags, 1):
@@ -71,30 +66,31 @@ class Qualifiers:
             columns.append(replace(flag, parameter=replace(parameter, code=OWN_FLAGS, label=label)))
         return columns
 
-    def _limit(
+    def _limit_qualifier(
         self, target: PlannedColumn, source: PlannedColumn, letters: Mapping[str, str]
     ) -> PlannedColumn:
+        """Make the column that says "less than" or "greater than", from flags or from signs."""
         name = next(self._limit_names)
-        parameter = _attribute(Parameter(name.code, name.discriminator), target)
+        parameter = _as_attribute_of(Parameter(name.code, name.discriminator), target)
         return PlannedColumn(
             source.heading, name, parameter, True, translation=letters, of_signs=source is target
         )
 
     def _of_signs(self, target: PlannedColumn, signs: Collection[str]) -> list[PlannedColumn]:
         """Make a flag of signs such as the ? of ?35.2, and keep them too if no letter suits."""
-        marks = self._plan.sheet.description.marks
-        parameter = _attribute(Parameter(GF3_FLAGS), target)
+        letters = self._plan.sheet.description.signs
+        parameter = _as_attribute_of(Parameter(GF3_FLAGS), target)
         flag = PlannedColumn(
             target.heading, target.name, parameter, True, missing=target.missing, of_signs=True
         )
-        flags = [replace(flag, translation=marks)]
-        if any(marks.get(sign) == "" for sign in signs):
+        flags = [replace(flag, translation=letters)]
+        if any(letters.get(sign) == "" for sign in signs):
             kept = replace(parameter, code=OWN_FLAGS, label="SIGN BEFORE THE NUMBER")
-            as_given = {sign: sign for sign in marks}
+            as_given = {sign: sign for sign in letters}
             flags.append(replace(flag, parameter=kept, translation=as_given))
         return flags
 
 
-def _attribute(parameter: Parameter, target: PlannedColumn) -> Parameter:
+def _as_attribute_of(parameter: Parameter, target: PlannedColumn) -> Parameter:
     number = target.parameter.discriminator
     return replace(parameter, attribute_of=target.code, attribute_discriminator=number)

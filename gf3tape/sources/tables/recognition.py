@@ -99,12 +99,7 @@ class _Describer:
         table = replace(sheet.description, facts=self._facts)
         self._sheet = replace(sheet, description=table).with_facts(self._facts)
         self._entries = meta.entries_for(self._sheet.headings, sheet.name)
-        packed = [h for h in sheet.types if self._entries.get(h, {}).get("code") != IGNORE]
-        if len(packed) > MOST_COLUMNS:
-            raise UsageError(
-                f"{sheet.name} has {len(packed):,} columns, and GF3 holds at most "
-                f'{MOST_COLUMNS:,} in a series. Split the table, or map some to "ignore" in --meta.'
-            )
+        self._refuse_if_too_wide()
         self._stated = {heading: self._statement(heading) for heading in self._sheet.types}
         self._columns = dict(self._stated)
         # Those whose code is for us to find.
@@ -114,19 +109,31 @@ class _Describer:
             if not {"code", "flag"} & self._entries.get(heading, {}).keys()
         }
 
+    def _refuse_if_too_wide(self) -> None:
+        sheet = self._original
+        packed = [h for h in sheet.types if self._entries.get(h, {}).get("code") != IGNORE]
+        if len(packed) > MOST_COLUMNS:
+            raise UsageError(
+                f"{sheet.name} has {len(packed):,} columns, and GF3 holds at most "
+                f'{MOST_COLUMNS:,} in a series. Split the table, or map some to "ignore" in --meta.'
+            )
+
     def _statement(self, heading: str) -> ColumnDescription:
         """Join what a column's heading says with what its reader or its convention says."""
         if self._original.exported and heading == LEVEL_KIND:
             return STORED_LEVEL_KIND
-        said = self._original.description.columns.get(heading, NOTHING_SAID)
-        column = describe_heading(heading).overruled_by(replace(said, units=""))
-        column = with_units(column, said.units)
+        by_reader = self._original.description.columns.get(heading, NOTHING_SAID)
+        column = describe_heading(heading).overruled_by(replace(by_reader, units=""))
+        column = with_units(column, by_reader.units)
         if not describe_heading(heading).code:  # GF3 has neither of these signs
             column = replace(column, name=re.sub("['\u2019]", "", column.name).replace("_", " "))
         # What the reader states outranks a zone or hemisphere that only the units suggest.
-        return column.overruled_by(ColumnDescription(zone=said.zone, hemisphere=said.hemisphere))
+        return column.overruled_by(
+            ColumnDescription(zone=by_reader.zone, hemisphere=by_reader.hemisphere)
+        )
 
     def describe(self, spelling: Spelling, user_codes: UserCodes) -> DescribedTable:
+        """Give each column its role, its code or the column that it qualifies."""
         written = {h for h in self._free if self._is_written_code(h)}
         doubtful_zone = self._choose_roles(spelling)
         self._respell_ill_formed_codes()
@@ -166,6 +173,7 @@ class _Describer:
         self._columns[heading] = replace(self._columns[heading], **changes)  # type: ignore[arg-type]
 
     def _choose_roles(self, spelling: Spelling) -> str:
+        """Set the roles as codes, and give any doubtful zone that kept a time from its role."""
         codes = {heading: entry.get("code", "") for heading, entry in self._entries.items()}
         fixed = {heading: code for heading, code in codes.items() if code in ALL_ROLES}
         for heading, entry in self._entries.items():
@@ -180,11 +188,14 @@ class _Describer:
         return chooser.doubtful_zone
 
     def _keep_or_drop_fact(self, heading: str, role: str) -> None:
+        """Drop a fact of the preamble that has no role, or that the metadata overrules."""
         field = _FIELD_OF_ROLE.get(role, "")
         value = " ".join(self._sheet.sample(heading)[:1])
         given = self._meta.series.fields.get(field)
         if given is not None and not same_value(given, value):
-            self._disagree(f"The file gives {heading!r} as {value!r}", f"series.{field} is {given}")
+            self._report_disagreement(
+                f"The file gives {heading!r} as {value!r}", f"series.{field} is {given}"
+            )
         if given is not None or not role:
             del self._columns[heading]
 
@@ -253,27 +264,29 @@ class _Describer:
         """Put what the metadata says of a column in place of what the file says."""
         stated, found = self._stated[heading], self._columns[heading]
         code = entry.get("code", "")
-        said = self._meta.description(entry, code or found.code, heading)
+        from_meta = self._meta.description(entry, code or found.code, heading)
         column = found
         if "flag" in entry:
             # With no word on its scheme, the flags choose between GF3's two tables.
             scheme = "" if code or found.flag_scheme == UNKNOWN else found.flag_scheme
             own_code = stated.code if self._is_written_code(heading) else ""
             column = replace(found, code=own_code, flag_scheme=scheme, units="")
-            said = replace(
-                said,
+            from_meta = replace(
+                from_meta,
                 qualifies=self._meta.heading(
                     self._sheet.headings, entry["flag"], self._original.name
                 ),
             )
         elif code:
             column = self._recoded(heading, code, has_units="units" in entry)
-        self._columns[heading] = column.overruled_by(said)
+        self._columns[heading] = column.overruled_by(from_meta)
         if code == IGNORE:
             return
         inferred_code = "" if self._is_written_code(heading) else found.code
         for what, (old, new) in overruled(stated, self._columns[heading], inferred_code).items():
-            self._disagree(f"The file gives {heading!r} the {what} {old}", f"it is {new}")
+            self._report_disagreement(
+                f"The file gives {heading!r} the {what} {old}", f"it is {new}"
+            )
 
     def _recoded(self, heading: str, code: str, *, has_units: bool) -> ColumnDescription:
         """Keep what the file says of a column's units, under the code that the metadata gives."""
@@ -312,7 +325,7 @@ class _Describer:
             message = f"The column {heading!r} is also said to be in {units!r}."
             self._findings.add("table-units-disagree", message, source=self._original.name)
 
-    def _disagree(self, in_file: str, in_meta: str) -> None:
+    def _report_disagreement(self, in_file: str, in_meta: str) -> None:
         message = f"{in_file}, but in {self._meta.name} {in_meta}."
         self._findings.add("table-meta-disagrees", message, source=self._original.name)
 
@@ -345,6 +358,7 @@ class _Describer:
         return bool(entry.get("code", stated) in (stated, *ALL_ROLES) or entry.get("constant"))
 
     def _give_user_codes(self, user_codes: UserCodes) -> None:
+        """Make up a code for each column that is marked `USER_CODE`, and report them."""
         taken = {column.code.upper()[:8] for column in self._columns.values()}
         listed = []
         for heading, column in self._columns.items():

@@ -85,27 +85,25 @@ class RoleChooser:
         return {heading: role for role, heading in self._chosen.items() if heading in self._free}
 
     def _suggested_role(self, heading: str) -> str:
+        """Find the role that a column's code, CF name or heading suggests, or ""."""
         column = self._columns[heading]
         if column.code or column.qualifies:
             return column.code if column.code in ALL_ROLES else ""
         if column.standard_name in ("time", *SIDES):
             return column.standard_name
         role = role_of(heading, column.units)
-        return "date" if role == "day" and self._all(heading, _ISO_DATE) else role
+        return "date" if role == "day" and self._all_match(heading, _ISO_DATE) else role
 
     def _rank(self, heading: str) -> tuple[bool, ...]:
-        """Order rivals: by convention, then by a known zone, then by the plainest heading."""
-        column = self._columns[heading]
+        """Give a key that sorts the columns which suggest one role, the best first."""
+        is_by_convention = bool(self._columns[heading].code)
         is_time = self._suggested_role(heading) in TIME_ROLES
-        return (
-            not column.code,
-            is_time and not (is_exact(column.zone) or self._all(heading, _WITH_ZONE)),
-            is_time and bool(column.zone),
-            not any(word.startswith("dec") for word in words_of(heading)),
-            not is_plain_role(heading),
-        )
+        zone_rank = self._zone_rank(heading) if is_time else (False, False)
+        is_decimal = any(word.startswith("dec") for word in words_of(heading))
+        return not is_by_convention, *zone_rank, not is_decimal, not is_plain_role(heading)
 
     def _assign(self, roles: Mapping[str, str]) -> None:
+        """Give each heading its suggested role, in order, unless that is taken or does not suit."""
         fields = {HEADER_ROLES.get(role) for role in self._chosen} - {None}
         for heading, role in roles.items():
             is_taken = role in self._chosen or HEADER_ROLES.get(role, role) in fields
@@ -113,16 +111,17 @@ class RoleChooser:
                 self._chosen[role] = heading
 
     def _can_be(self, heading: str, role: str) -> bool:
+        """Whether a column's units and first cells allow it this role."""
         column = self._columns[heading]
         if role == TIME_PRECISION:
             return self._sheet.exported
         if role == SEA_FLOOR:
             in_metres = folded(heading) == SEA_FLOOR or conversion(SEA_FLOOR_CODE, column.units)
-            is_number = heading not in self._facts or self._all(heading, r"[-+]?\d+\.?\d*")
+            is_number = heading not in self._facts or self._all_match(heading, r"[-+]?\d+\.?\d*")
             return bool(in_metres) and is_number
         if role in (*KEYS, *SIDES, *TIME_ROLES) and role != "month":
             no_number = r"[^\d]*" if role not in KEYS else r".*[^\d.,\s].*"
-            if self._all(heading, no_number):
+            if self._all_match(heading, no_number):
                 return False
         return heading not in self._facts or self._is_readable(heading, role)
 
@@ -132,7 +131,7 @@ class RoleChooser:
         try:
             if role in SIDES:
                 return bool((abs(spelled_degrees(cells, role)[0]) <= LIMITS[role]).all())
-            if role in ("date", "time") and not self._all(fact, _CLOCK_OR_COUNT):
+            if role in ("date", "time") and not self._all_match(fact, _CLOCK_OR_COUNT):
                 reader = DateReader(self._spelling.with_defaults(self._columns[fact].date_order))
                 reader.see(cells)
                 reader.read(cells)
@@ -140,7 +139,7 @@ class RoleChooser:
             return False
         return len(cells) > 0
 
-    def _all(self, heading: str, pattern: str) -> bool:
+    def _all_match(self, heading: str, pattern: str) -> bool:
         """Whether a column's first cells all match, and there are some."""
         cells = self._sheet.sample(heading)
         return bool(cells) and all(re.fullmatch(pattern, cell) for cell in cells)
@@ -159,7 +158,7 @@ class RoleChooser:
     def _add_iso_column(self, headings: list[str]) -> None:
         """Where the headings give no date or no time of day, look for a column of ISO dates."""
         time = self._chosen.get("time")
-        if self._sheet.exported or (time and not self._all(time, _CLOCK_OR_COUNT)):
+        if self._sheet.exported or (time and not self._all_match(time, _CLOCK_OR_COUNT)):
             return
         has_date = "date" in self._chosen or "day" in self._chosen
         if has_date and (time or "hour" in self._chosen or self._has_clock("date")):
@@ -173,10 +172,10 @@ class RoleChooser:
             and not pa.types.is_floating(self._sheet.types[heading])
             and not any(map(_OTHER_EVENTS.fullmatch, words_of(heading)))
         ]
-        if times := [h for h in candidates if self._all(h, _ISO_TIME)]:
+        if times := [h for h in candidates if self._all_match(h, _ISO_TIME)]:
             if self._chosen.get("time") not in self._fixed:
                 self._chosen["time"] = min(times, key=self._zone_rank)
-        elif not has_date and (dates := [h for h in candidates if self._all(h, _ISO_DATE)]):
+        elif not has_date and (dates := [h for h in candidates if self._all_match(h, _ISO_DATE)]):
             self._chosen["date"] = dates[0]
 
     def _add_unix_column(self) -> None:
@@ -192,8 +191,10 @@ class RoleChooser:
                 return
 
     def _zone_rank(self, heading: str) -> tuple[bool, bool]:
+        """Give a key that sorts times with a known zone first, and with a doubtful one last."""
         zone = self._columns[heading].zone
-        return not (is_exact(zone) or self._all(heading, _WITH_ZONE)), bool(zone)
+        is_known = is_exact(zone) or self._all_match(heading, _WITH_ZONE)
+        return not is_known, bool(zone)
 
     def _settle_time(self) -> None:
         """Keep only such parts of a time as make one whole, in a zone that is known."""
@@ -206,14 +207,14 @@ class RoleChooser:
         self._settle_day_of_year()
         self._drop(stray_parts(self._chosen))
         has_date = bool(self._chosen.keys() & {"date", "day", DAY_OF_YEAR})
-        if time and not (has_date or is_counted) and self._all(time, _CLOCK_OR_COUNT):
+        if time and not (has_date or is_counted) and self._all_match(time, _CLOCK_OR_COUNT):
             self._drop(["time"])
 
         headings = [self._chosen[role] for role in TIME_ROLES if role in self._chosen]
         zones = list(dict.fromkeys(filter(None, (self._columns[h].zone for h in headings))))
         zone = " or ".join(zones) or self._sheet.description.zone or self._zone_column()
         is_known = not zone or is_exact(zone) or self._spelling.time_zone
-        if headings and not is_known and not any(self._all(h, _WITH_ZONE) for h in headings):
+        if headings and not is_known and not any(self._all_match(h, _WITH_ZONE) for h in headings):
             clocks = ["time", *CLOCK_PARTS, *(["date"] if self._has_clock("date") else [])]
             if self._drop(clocks):
                 self.doubtful_zone = zone
@@ -227,14 +228,14 @@ class RoleChooser:
             self._drop([DAY_OF_YEAR])
             return
         self._drop(["month"])  # the rows are not monthly
-        if not self._all(heading, _FROM_ONE_TO_366):  # fractions are counted from 0 or from 1
+        if not self._all_match(heading, _FROM_ONE_TO_366):  # fractions are counted from 0 or from 1
             self._drop([DAY_OF_YEAR])
 
     def _zone_column(self) -> str:
         """Name any column that gives each row a zone other than UTC. We cannot apply those."""
         for heading in self._free:
             is_zone = ZONE_NAME.fullmatch(" ".join(words_of(heading)))
-            if is_zone and not self._all(heading, r"(?i)utc|gmt|z|[-+]?0+(:00)?"):
+            if is_zone and not self._all_match(heading, r"(?i)utc|gmt|z|[-+]?0+(:00)?"):
                 return f"the zone under {heading!r}"
         return ""
 
@@ -242,11 +243,14 @@ class RoleChooser:
         """Keep columns of minutes, seconds and hemisphere only where the degrees need them."""
         minutes, seconds, hemisphere = POSITION_PARTS[axis]
         degrees = self._chosen.get(axis)
-        if not (degrees and self._all(degrees, r"[-+]?\d+(\.0*)?")) or minutes not in self._chosen:
+        if (
+            not (degrees and self._all_match(degrees, r"[-+]?\d+(\.0*)?"))
+            or minutes not in self._chosen
+        ):
             self._drop([minutes, seconds])
         letters = self._chosen.get(hemisphere)
-        is_lettered = degrees is None or self._all(degrees, ".*[NSEW].*")
-        if is_lettered or not (letters and self._all(letters, "(?i)[NSEW][a-z]*")):
+        is_lettered = degrees is None or self._all_match(degrees, ".*[NSEW].*")
+        if is_lettered or not (letters and self._all_match(letters, "(?i)[NSEW][a-z]*")):
             self._drop([hemisphere])
 
     def _drop(self, roles: Iterable[str]) -> bool:

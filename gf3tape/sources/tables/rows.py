@@ -10,14 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from gf3tape.codes.parameters import QUALITY_FLAGS
 from gf3tape.codes.units import conversion
 from gf3tape.findings import Findings
 from gf3tape.model.decode import in_threads
 from gf3tape.model.levels import KIND_CODE
 from gf3tape.model.positions import wrap_longitude
-from gf3tape.model.presentation import TIME_PRECISION
 from gf3tape.model.schema import KEYS
-from gf3tape.records.fields import Tenths
 from gf3tape.runs import Indexes
 from gf3tape.sources.tables.cells import (
     CellError,
@@ -25,19 +24,18 @@ from gf3tape.sources.tables.cells import (
     CodedValues,
     as_mask,
     as_text,
-    given,
+    null_if_listed,
     read_strings,
-    refuse,
+    refuse_cells,
+    tidy_cells,
     unguarded,
-    without,
 )
 from gf3tape.sources.tables.columns import PlannedColumn, TablePlan
 from gf3tape.sources.tables.dates import is_stamp
-from gf3tape.sources.tables.description import POSITION_PARTS, SEA_FLOOR_CODE, SIDES
+from gf3tape.sources.tables.description import POSITION_PARTS, SEA_FLOOR_CODE, SIDES, TIME_ROLES
 from gf3tape.sources.tables.fills import FillWatch, is_usual_fill
-from gf3tape.sources.tables.meta import HEADER_FIELDS
-from gf3tape.sources.tables.notation import FLAG_CODES, Notation, tidy_flags
-from gf3tape.sources.tables.numbers import CellNumbers, NumberNotation, split_marks
+from gf3tape.sources.tables.notation import TableNotation, tidy_flags
+from gf3tape.sources.tables.numbers import CellNumbers, NumberNotation, split_signs
 from gf3tape.sources.tables.positions import (
     LIMITS,
     join_parts,
@@ -45,17 +43,14 @@ from gf3tape.sources.tables.positions import (
     signed,
     spelled_degrees,
 )
-from gf3tape.sources.tables.qualifiers import Qualifiers
 from gf3tape.sources.tables.scratch import KeptPieces
 from gf3tape.sources.tables.sheet import Piece
-from gf3tape.sources.tables.spelling import Spelling
 from gf3tape.sources.tables.time_columns import TimeColumns
 from gf3tape.sources.tables.unit_names import is_unit
 from gf3tape.writer.names import ANY_FLAG
 from tapeimg.errors import UsageError
 
 _NUMERIC = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
-_LONGEST_CONSTANT = 40  # characters; a longer text about a station goes in its notes
 
 
 class RowValues(NamedTuple):
@@ -82,52 +77,38 @@ class _CodedRows(NamedTuple):
         return RowValues(self.lines, values, exact, self.keys)
 
 
+def check_types(plan: TablePlan) -> None:
+    """Refuse a column whose Arrow type does not suit what it is to be."""
+    numeric = [*plan.headings_of(SIDES), *(column.heading for column in plan.columns)]
+    declared_text = {column.heading for column in plan.columns if column.text}
+    for headings, tests, wanted in (
+        (numeric, _NUMERIC, "numbers"),
+        (plan.keys, (*_NUMERIC, pa.types.is_temporal), "numbers"),
+        (plan.headings_of(TIME_ROLES), (*_NUMERIC, is_stamp, pa.types.is_time), "dates, times"),
+    ):
+        for heading in headings:
+            kind = plan.sheet.types[heading]
+            is_text = pa.types.is_string(kind) or heading in declared_text
+            if not ((is_text and not pa.types.is_nested(kind)) or any(t(kind) for t in tests)):
+                problem = f"column {heading!r} holds {kind}; give {wanted} or text."
+                raise UsageError(f"{plan.sheet.name}, {problem}")
+
+
 class RowReader:
-    """Learns how a sheet's cells are written, and then reads them as often as is asked.
+    """Turns a sheet's cells into values, by the notation that has been learned from them."""
 
-    Making one completes the plan with the columns that flags and signs call for.
-    """
-
-    def __init__(self, plan: TablePlan, spelling: Spelling, findings: Findings) -> None:
-        self.plan, self.sheet, self._findings = plan, plan.sheet, findings
+    def __init__(
+        self, plan: TablePlan, times: TimeColumns, notation: TableNotation, findings: Findings
+    ) -> None:
+        self.plan, self.sheet, self.times = plan, plan.sheet, times
+        self._notation, self._findings = notation, findings
         self._order: Indexes | None = None  # in which to give the rows, if not in their own
         self._kept: KeptPieces[_CodedRows] | None = None
-        self.times = TimeColumns(plan, spelling, findings)
         self._axes = {axis: plan.roles[axis] for axis in SIDES if axis in plan.roles}
-        self._depths = [h for f, h in plan.header.items() if isinstance(HEADER_FIELDS[f], Tenths)]
-        self._numbered = [plan.roles[role] for role in KEYS if role in plan.roles]
-        keys = [*self._numbered, *plan.by, *plan.by_convention, *plan.header.values()]
-        keys += [plan.roles[TIME_PRECISION]] if TIME_PRECISION in plan.roles else []
-        self.keys = list(dict.fromkeys(keys))
-        self._literal = {column.heading for column in plan.columns if column.text}
         self._fills: dict[str, FillWatch] = defaultdict(FillWatch)
-        if self.times.headings:
-            self._fills[self.times.headings[0]] = self.times.fills
+        if times.headings:
+            self._fills[times.headings[0]] = times.fills
         self._problems: dict[tuple[str, str], str] = {}  # by finding code and heading
-        self._check_types()
-
-        self._notation = notation = Notation(plan, self.times, spelling.decimal, findings)
-        plan.columns = list(Qualifiers(plan, notation.flags, notation.signs, findings).columns())
-        flagged = {column.name.target for column in plan.columns if column.name.flag}
-        for column in plan.columns:
-            is_long = notation.longest.get(column.heading, 0) > _LONGEST_CONSTANT
-            if column.text and is_long and column.name.target not in flagged:
-                plan.noted.append(column.heading)
-        plan.columns = [column for column in plan.columns if column.heading not in plan.noted]
-
-    def _check_types(self) -> None:
-        numeric = [*self._axes.values(), *(column.heading for column in self.plan.columns)]
-        for headings, tests, wanted in (
-            (numeric, _NUMERIC, "numbers"),
-            (self.keys, (*_NUMERIC, pa.types.is_temporal), "numbers"),
-            (self.times.headings, (*_NUMERIC, is_stamp, pa.types.is_time), "dates, times"),
-        ):
-            for heading in headings:
-                kind = self.sheet.types[heading]
-                is_text = pa.types.is_string(kind) or heading in self._literal
-                if not ((is_text and not pa.types.is_nested(kind)) or any(t(kind) for t in tests)):
-                    problem = f"column {heading!r} holds {kind}; give {wanted} or text."
-                    raise UsageError(f"{self.sheet.name}, {problem}")
 
     def read(self) -> Iterator[RowValues]:
         """Give the coordinates, the columns and the keys.
@@ -144,8 +125,8 @@ class RowReader:
 
     def _convert(self) -> Iterator[_CodedRows]:
         """Convert every piece, and note each column's decimals and fill values."""
-        parts = [self.plan.roles.get(part) for axis in SIDES for part in POSITION_PARTS[axis]]
-        headings = [*self.times.headings, *self._axes.values(), *filter(None, parts), *self.keys]
+        parts = [part for axis in SIDES for part in POSITION_PARTS[axis]]
+        headings = [*self.plan.headings_of([*TIME_ROLES, *SIDES, *parts]), *self.plan.keys]
         headings += [column.heading for column in self.plan.columns]
         pieces = self.sheet.read(list(dict.fromkeys(headings)))
         if self._order is not None:
@@ -163,6 +144,7 @@ class RowReader:
             yield rows
 
     def _convert_piece(self, piece: Piece) -> _CodedRows:
+        """Convert the distinct cells of one piece. Several threads may do so at once."""
         rows = _CodedRows(piece.lines, {}, {}, {}, {})
         if self.times.headings:
             rows.values["time"] = self.times.read(piece)
@@ -170,37 +152,41 @@ class RowReader:
             rows.values[axis] = self._degrees(piece, axis)
         for column in self.plan.columns:
             with self.sheet.placing(piece, column.heading):
-                self._add(rows, piece.cells[column.heading], column)
-        for heading in self.keys:
+                self._convert_column(rows, piece.cells[column.heading], column)
+        for heading in self.plan.keys:
             with self.sheet.placing(piece, heading):
                 rows.keys[heading] = self._key(piece.cells[heading], heading)
         return rows
 
     def _degrees(self, piece: Piece, axis: str) -> CodedValues:
+        """Read the latitudes or longitudes of a piece, with north and east positive."""
         heading = self._axes[axis]
-        said, cells = self.plan.descriptions[heading], piece.cells[heading]
+        stated, cells = self.plan.descriptions[heading], piece.cells[heading]
         parts = [self.plan.roles.get(part) for part in POSITION_PARTS[axis]]
         if any(parts):
             by_row = (part and piece.cells[part].by_row() for part in (heading, *parts))
-            cells = CodedCells.of(join_parts(*by_row, missing=said.missing))
+            cells = CodedCells.of(join_parts(*by_row, missing=stated.missing))
         with self.sheet.placing(piece, heading, cells):
-            stated = f"{heading} {said.units}"
-            refuse_joined_minutes(without(cells.distinct, said.missing), axis, stated)
+            words = f"{heading} {stated.units}"
+            refuse_joined_minutes(null_if_listed(cells.distinct, stated.missing), axis, words)
             try:
-                degrees = self._numbers(cells.distinct, heading, said.missing).values
+                degrees = self._numbers(cells.distinct, heading, stated.missing).values
                 lettered = np.zeros(len(degrees), bool)
             except CellError:
                 if not pa.types.is_string(cells.distinct.type):
                     raise
-                degrees, lettered = spelled_degrees(without(cells.distinct, said.missing), axis)
+                degrees, lettered = spelled_degrees(
+                    null_if_listed(cells.distinct, stated.missing), axis
+                )
             for fill in filter(is_usual_fill, np.unique(degrees[abs(degrees) > LIMITS[axis]])):
-                self._note("table-position-fill", heading, f"{fill:g} is no {axis}.")
+                self._keep_finding("table-position-fill", heading, f"{fill:g} is no {axis}.")
                 degrees = np.where(degrees == fill, np.nan, degrees)
             sides = (self.plan.descriptions[h].hemisphere for h in (heading, *parts[:2]) if h)
             degrees = signed(degrees, lettered, cells.distinct, axis, next(filter(None, sides), ""))
         return CodedValues(wrap_longitude(degrees), cells.codes)
 
-    def _add(self, rows: _CodedRows, cells: CodedCells, column: PlannedColumn) -> None:
+    def _convert_column(self, rows: _CodedRows, cells: CodedCells, column: PlannedColumn) -> None:
+        """Add to `rows` the texts or the numbers of one parameter."""
         name = str(column.name)
         if column.text:
             texts = read_strings(self._texts(cells.distinct, column))
@@ -213,20 +199,23 @@ class RowReader:
             rows.exact[name] = CodedValues(numbers.exact, cells.codes)
 
     def _numbers(self, cells: pa.Array, heading: str, missing: Collection[Any]) -> CellNumbers:
+        """Read cells as numbers, without any sign such as "<" before them."""
         if signs := self._notation.signs.get(heading):
-            cells = split_marks(cells, "".join(signs))[1]
-        return self._notation.styles.get(heading, NumberNotation()).read(cells, missing)
+            cells = split_signs(cells, "".join(signs))[1]
+        return self._notation.numbers.get(heading, NumberNotation()).read(cells, missing)
 
     def _texts(self, cells: pa.Array, column: PlannedColumn) -> pa.Array:
         """Give the text that is stored for each cell: the cell itself, or its flag."""
         if column.of_signs:
-            signs = split_marks(cells, "".join(self._notation.signs[column.heading]))[0]
-            cells = pc.if_else(given(without(cells, column.missing)).is_valid(), signs, None)
+            signs = split_signs(cells, "".join(self._notation.signs[column.heading]))[0]
+            cells = pc.if_else(
+                tidy_cells(null_if_listed(cells, column.missing)).is_valid(), signs, None
+            )
         elif column.scheme or column.translation:
-            cells = tidy_flags(without(as_text(cells), column.missing))
+            cells = tidy_flags(null_if_listed(as_text(cells), column.missing))
         else:
-            cells = without(self._text(cells, column.heading), column.missing)
-            if column.code[:4] in FLAG_CODES and not self._notation.verbatim:
+            cells = null_if_listed(self._tidy_text(cells, column.heading), column.missing)
+            if column.code[:4] in QUALITY_FLAGS and not self._notation.verbatim:
                 cells = tidy_flags(cells)
             if column.code == ANY_FLAG:
                 self._check_unnamed_scheme(cells, column.heading)
@@ -242,11 +231,12 @@ class RowReader:
         is_named = self.sheet.exported or self.plan.descriptions[heading].code
         if not is_named and pc.ascii_is_decimal(flags).true_count:
             problem = "the flags are digits of no stated scheme; IGOSS's is taken if they fit it."
-            self._note("table-flags-unknown", heading, problem)
+            self._keep_finding("table-flags-unknown", heading, problem)
 
-    def _text(self, cells: pa.Array, heading: str) -> pa.Array:
+    def _tidy_text(self, cells: pa.Array, heading: str) -> pa.Array:
+        """Trim text and undo what spreadsheets and exports do to it. A missing cell is ""."""
         cells = as_text(cells).fill_null("")
-        if heading not in self._literal:
+        if heading not in self._notation.declared_text:
             cells = self._without_blanks(cells, heading)
         if self._notation.verbatim:
             cells = pc.utf8_rtrim(cells, " ")
@@ -257,38 +247,40 @@ class RowReader:
         return unguarded(cells) if self.sheet.delimiter else cells
 
     def _without_blanks(self, cells: pa.Array, heading: str) -> pa.Array:
-        kept = without(cells, self._notation.blanks)
+        """Make the table's words for an empty cell empty, and say so once."""
+        kept = null_if_listed(cells, self._notation.blanks)
         if kept.null_count:
             word = cells.filter(kept.is_null())[0].as_py()
-            self._note("table-text-missing", heading, f"{word!r} is missing.")
+            self._keep_finding("table-text-missing", heading, f"{word!r} is missing.")
         return kept.fill_null("")
 
     def _key(self, cells: CodedCells, heading: str) -> CodedCells:
         """Read a column that names a series, so that equal names have equal codes."""
-        texts = self._metres(cells.distinct, heading) if heading in self._depths else cells.distinct
-        texts = self._text(texts, heading)
-        if heading in self._numbered:  # a row of units, or of totals, must not pass for a series
+        is_length = heading in self.plan.header_lengths
+        texts = self._metres(cells.distinct, heading) if is_length else cells.distinct
+        texts = self._tidy_text(texts, heading)
+        if heading in self.plan.headings_of(KEYS):  # a row of totals must not pass for a series
             if pc.ascii_is_decimal(texts).false_count:
                 texts = pc.replace_substring_regex(texts, r"[.,]0*$", "")
             whole = pc.and_(pc.ascii_is_decimal(texts), pc.less(pc.binary_length(texts), 19))
             advice = "is not a whole number; map a column of names to identifier in --meta."
-            refuse(~as_mask(whole), texts, advice)
+            refuse_cells(~as_mask(whole), texts, advice)
         tidied = CodedCells.of(texts)
         assert tidied.codes is not None
         return CodedCells(tidied.distinct, cells.spread(tidied.codes))
 
     def _metres(self, cells: pa.Array, heading: str) -> pa.Array:
         """Read a depth for the header, converting it from any other units that its heading has."""
-        said = self.plan.descriptions[heading]
-        values = self._numbers(cells, heading, said.missing).values
-        if said.code != "series.position_error" and is_unit(said.units):
-            factors = conversion(SEA_FLOOR_CODE, said.units)
+        stated = self.plan.descriptions[heading]
+        values = self._numbers(cells, heading, stated.missing).values
+        if stated.code != "series.position_error" and is_unit(stated.units):
+            factors = conversion(SEA_FLOOR_CODE, stated.units)
             if factors is None:
-                raise CellError(0, f"a header holds metres, not {said.units}; map it to a code.")
+                raise CellError(0, f"a header holds metres, not {stated.units}; map it to a code.")
             values = values if factors.scale == 1 else np.round(values * float(factors.scale), 1)
         return pa.array(values, from_pandas=True)
 
-    def _note(self, code: str, heading: str, problem: str) -> None:
+    def _keep_finding(self, code: str, heading: str, problem: str) -> None:
         """Keep one finding of a kind for each column, whichever thread or pass meets it."""
         self._problems.setdefault((code, heading), problem)
 
@@ -298,7 +290,7 @@ class RowReader:
             if fills := watch.fills():
                 listed = " and ".join(f"{fill:.15g}" for fill in fills)
                 verb = "occurs" if len(fills) == 1 else "occur"
-                self._note("table-fill-value", heading, f"{listed} {verb}.")
+                self._keep_finding("table-fill-value", heading, f"{listed} {verb}.")
         places = {heading: place for place, heading in enumerate(self.sheet.types)}
         for code, heading in sorted(self._problems, key=lambda key: (key[0], places[key[1]])):
             message = f"In {heading!r}, {self._problems[code, heading]}"
@@ -307,6 +299,7 @@ class RowReader:
 
 
 def _reordered(pieces: list[Piece], order: Indexes) -> Iterator[Piece]:
+    """Join all the pieces in memory, and cut them again with their rows in this order."""
     columns = {
         heading: pa.concat_arrays([piece.cells[heading].by_row() for piece in pieces])
         for heading in pieces[0].cells

@@ -16,14 +16,14 @@ from gf3tape.records.headers import Header
 from gf3tape.records.remarks import SECOND_VERSION, write_remarks
 from gf3tape.runs import Indexes, Runs
 from gf3tape.sources.tables.description import SEA_FLOOR
-from gf3tape.sources.tables.meta import (
+from gf3tape.sources.tables.header_fields import (
     HEADER_FIELDS,
     Fields,
-    Meta,
     header_value,
-    joined,
+    joined_notes,
     with_fields,
 )
+from gf3tape.sources.tables.meta import Meta
 from gf3tape.sources.tables.short_texts import ShortTexts
 from gf3tape.sources.tables.stored import StoredFile
 from gf3tape.sources.tables.survey import SeriesSurvey
@@ -49,7 +49,6 @@ class SeriesHeaders:
         self._meta, self._short_texts, self._findings = meta, short_texts, findings
         self._file_notes: dict[int, list[str]] = defaultdict(list)
         self._columns = {name: self._field_column(name) for name in self._plan.header}
-        self._take_sea_floor()
         self._numbers = np.column_stack([self._numbered(role) for role in KEYS])
         self._long_texts = {
             self._plan.descriptions[heading].name or heading: survey.keys[heading].to_pylist()
@@ -67,6 +66,7 @@ class SeriesHeaders:
         return np.zeros(len(self._survey), np.intp)
 
     def _field_column(self, name: str) -> _FieldColumn:
+        """Read the column that gives a header field, and refuse a value that does not fit."""
         heading, slot = self._plan.header[name], HEADER_FIELDS[name]
         coded = self._survey.keys[heading].dictionary_encode()
         cells, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy()
@@ -100,8 +100,8 @@ class SeriesHeaders:
         )
         return short
 
-    def _take_sea_floor(self) -> None:
-        """Put the sea floor in the headers, and keep its column too if they lose anything."""
+    def take_sea_floor(self) -> None:
+        """Put the sea floor in the headers, and drop its column if that loses nothing."""
         column = self._plan.sea_floor
         if column is None or column.text:
             return
@@ -124,11 +124,11 @@ class SeriesHeaders:
 
     def of_file(self, first_series: int) -> tuple[Header, Sequence[str]]:
         """Make the header and notes of the data file that starts with this series."""
-        stored, said = self._stored_file(first_series).about_file, self._meta.file
-        header = with_fields(Header(), said.inherited | stored.fields | said.fields)
+        stored, from_meta = self._stored_file(first_series).about_file, self._meta.file
+        header = with_fields(Header(), from_meta.inherited | stored.fields | from_meta.fields)
         of_table = [*self._sheet.description.notes, *self._sheet.comments, *self._plan.notes]
         of_file = self._file_notes.get(int(self._survey.files[first_series]), [])
-        notes = joined(stored.notes, said.notes)
+        notes = joined_notes(stored.notes, from_meta.notes)
         has_kinds = any(column.code == KIND_CODE for column in self._plan.columns)
         if has_kinds or TIME_PRECISION in self._plan.roles:  # so that its export has them again
             of_file = [*of_file, *(n for n in write_remarks([SECOND_VERSION]) if n not in notes)]
@@ -140,8 +140,11 @@ class SeriesHeaders:
 
     def stated(self, series: int) -> tuple[Fields, Sequence[str]]:
         """Give the header fields and notes of a series that are stored or in the metadata."""
-        stored, said = self._stored_file(series).series(self._numbers[series, 1]), self._meta.series
-        return stored.fields | said.fields, joined(stored.notes, said.notes)
+        stored, from_meta = (
+            self._stored_file(series).series(self._numbers[series, 1]),
+            self._meta.series,
+        )
+        return stored.fields | from_meta.fields, joined_notes(stored.notes, from_meta.notes)
 
     def of_series(self, series: int, coordinates: Fields) -> tuple[Header, Sequence[str]]:
         """Make the header and notes of a series, with these fields of time and position."""

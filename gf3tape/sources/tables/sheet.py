@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from gf3tape.model.schema import COORDINATES, KEYS
 from gf3tape.runs import Indexes
-from gf3tape.sources.tables.cells import CellError, CodedCells, as_text, given
+from gf3tape.sources.tables.cells import CellError, CodedCells, as_text, tidy_cells
 from gf3tape.sources.tables.description import Fact, TableDescription, folded
 from gf3tape.sources.tables.stored import Stored
 from tapeimg.errors import UsageError
@@ -45,6 +45,7 @@ class Sheet:
         return {folded(heading): heading for heading in self.types}
 
     def has(self, *headings: str) -> bool:
+        """Whether it has all these headings, which are given as `folded` leaves them."""
         return set(headings) <= self.headings.keys()
 
     @cached_property
@@ -57,7 +58,7 @@ class Sheet:
         piece = next((piece for piece in self.read([heading]) if len(piece.lines)), None)
         if piece is None or pa.types.is_nested(self.types[heading]):
             return []
-        cells = given(as_text(piece.cells[heading].distinct[:_SAMPLE]))
+        cells = tidy_cells(as_text(piece.cells[heading].distinct[:_SAMPLE]))
         return list(cells.drop_null().to_pylist())
 
     def with_facts(self, facts: Mapping[str, Fact]) -> "Sheet":
@@ -70,12 +71,13 @@ class Sheet:
             keys = [fact.key for fact in wanted.values() if fact.key]
             real = [heading for heading in headings if heading not in facts] + keys
             for piece in self.read(real or list(self.types)[:1]):
-                added = {heading: _cells_of(fact, piece) for heading, fact in wanted.items()}
+                added = {heading: _cells_of_fact(fact, piece) for heading, fact in wanted.items()}
                 yield Piece({**piece.cells, **added}, piece.lines)
 
         return replace(self, types={**self.types, **dict.fromkeys(facts, pa.string())}, read=read)
 
     def error(self, line: int, heading: str, problem: str) -> UsageError:
+        """Make an error that names the file, the line or row, and the column."""
         row = "line" if self.delimiter else "row"
         return UsageError(f"{self.name}, {row} {line}, column {heading!r}: {problem}")
 
@@ -91,7 +93,7 @@ class Sheet:
             raise self.error(piece.lines[row], heading, error.problem) from None
 
 
-def _cells_of(fact: Fact, piece: Piece) -> CodedCells:
+def _cells_of_fact(fact: Fact, piece: Piece) -> CodedCells:
     if not fact.key:
         return CodedCells(pa.array([fact.value]), np.zeros(len(piece.lines), np.uint8))
     keys = piece.cells[fact.key]

@@ -17,15 +17,9 @@ from gf3tape.sources.tables.description import (
     ColumnDescription,
 )
 from gf3tape.sources.tables.flags import SCHEME_NAMES, UNKNOWN
+from gf3tape.sources.tables.header_fields import HEADER_FIELDS, TAPE_FIELDS, field_of
 from gf3tape.sources.tables.headings import words_of
-from gf3tape.sources.tables.meta import (
-    ALL_ROLES,
-    HEADER_FIELDS,
-    TAPE_FIELDS,
-    VERSION,
-    Meta,
-    field_of,
-)
+from gf3tape.sources.tables.meta import ALL_ROLES, VERSION, Meta
 from gf3tape.sources.tables.recognition import describe_table
 from gf3tape.sources.tables.sheet import Sheet
 from gf3tape.sources.tables.spelling import Spelling
@@ -54,6 +48,7 @@ def _toml(value: Any) -> str:
 
 
 def _escaped(character: str) -> str:
+    """Write a character that cannot be printed as a TOML escape."""
     point = 0xFFFD if "\ud800" <= character <= "\udfff" else ord(character)
     if character.isprintable():
         return character
@@ -61,6 +56,7 @@ def _escaped(character: str) -> str:
 
 
 def _section(title: str, header: Header | TapeHeader | None, notes: Sequence[str]) -> Iterator[str]:
+    """Write [tape], [file] or [series] from a header, with comments for the usual fields."""
     yield f"\n[{title}]"
     for name in TAPE_FIELDS if title == "tape" else HEADER_FIELDS:
         value = header and not name.startswith(_OF_THE_DATA) and field_of(header, name)
@@ -73,6 +69,7 @@ def _section(title: str, header: Header | TapeHeader | None, notes: Sequence[str
 
 
 def _document(tape: Iterable[str], file: Iterable[str], columns: Iterable[str]) -> str:
+    """Join the sections of a metadata file."""
     series = [*_section("series", None, ()), "# by = []  # the columns that tell series apart"]
     return "\n".join([f"version = {VERSION}", *tape, *file, *series, "\n[columns]", *columns, ""])
 
@@ -103,40 +100,46 @@ def from_sheet(sheet: Sheet | None, spelling: Spelling) -> str:
 
 
 def _column_lines(sheet: Sheet, spelling: Spelling) -> Iterator[str]:
+    """Write a line of [columns] for each column of a table."""
     yield '# This is what `pack` does with each column. "ignore" leaves one out.'
     yield "# Units, zones and hemispheres that the file states still hold if you change a code."
     table = describe_table(sheet, Meta(), spelling, UserCodes(), Findings())
     planned = {column.heading: column for column in make_plan(table, Meta(), Findings()).columns}
-    for heading, said in table.columns.items():
+    for heading, stated in table.columns.items():
         entry: str | Mapping[str, Any]
-        if said.qualifies and heading in table.inferred:
-            entry, comment = _flag_entry(said)
-        elif heading in table.inferred and heading in planned and said.code not in ALL_ROLES:
-            entry, comment = _parameter_entry(said, planned[heading], heading in table.series_by)
+        if stated.qualifies and heading in table.inferred:
+            entry, comment = _flag_entry(stated)
+        elif heading in table.inferred and heading in planned and stated.code not in ALL_ROLES:
+            entry, comment = _parameter_entry(stated, planned[heading], heading in table.series_by)
         else:
-            entry, comment = said.code or IGNORE, _role_comment(said)
+            entry, comment = stated.code or IGNORE, _role_comment(stated)
         comment = "".join(map(_escaped, comment))
         yield f"{_toml(heading)} = {_toml(entry)}{f'  # {comment}' if comment else ''}"
 
 
-def _flag_entry(said: ColumnDescription) -> tuple[Mapping[str, Any], str]:
-    scheme = said.flag_scheme or ("" if said.flag_meanings else UNKNOWN)
+def _flag_entry(stated: ColumnDescription) -> tuple[Mapping[str, Any], str]:
+    """Give the entry for a flag, and the comment to put after it."""
+    scheme = stated.flag_scheme or ("" if stated.flag_meanings else UNKNOWN)
     comment = f"or one of {', '.join(n for n in SCHEME_NAMES if n != UNKNOWN)}"
-    return {"flag": said.qualifies, "scheme": scheme}, comment if scheme == UNKNOWN else ""
+    return {"flag": stated.qualifies, "scheme": scheme}, comment if scheme == UNKNOWN else ""
 
 
 def _parameter_entry(
-    said: ColumnDescription, column: PlannedColumn, names_series: bool
+    stated: ColumnDescription, column: PlannedColumn, names_series: bool
 ) -> tuple[Mapping[str, Any], str]:
-    info = describe(said.code)
+    """Give the entry for a parameter, and the comment to put after it."""
+    info = describe(stated.code)
     is_standard_label = has_standard_units(column.code)
     entry = {
-        "code": said.code,
+        "code": stated.code,
         "discriminator": column.parameter.discriminator,
-        "label": column.parameter.label if is_standard_label else said.name,
+        "label": column.parameter.label if is_standard_label else stated.name,
         "constant": names_series,
     }
-    comments = [f"in {said.units}" if said.units else "", info.name or _other_codes(said.name)]
+    comments = [
+        f"in {stated.units}" if stated.units else "",
+        info.name or _other_codes(stated.name),
+    ]
     return entry, "; ".join(filter(None, comments))
 
 
@@ -150,7 +153,7 @@ def _other_codes(name: str) -> str:
     return "; ".join(f"or {usual_code(match.code)}, {match.meaning}" for match in close)
 
 
-def _role_comment(said: ColumnDescription) -> str:
-    if said.code in SIDES:
-        return f"positive to the {said.hemisphere or SIDES[said.code][0]}"
-    return f"in {said.zone}" if said.code in TIME_ROLES and said.zone else ""
+def _role_comment(stated: ColumnDescription) -> str:
+    if stated.code in SIDES:
+        return f"positive to the {stated.hemisphere or SIDES[stated.code][0]}"
+    return f"in {stated.zone}" if stated.code in TIME_ROLES and stated.zone else ""

@@ -8,7 +8,7 @@ from typing import Any
 
 from gf3tape.codes import describe
 from gf3tape.records.fields import LayoutField
-from gf3tape.sources.tables.meta import (
+from gf3tape.sources.tables.header_fields import (
     HEADER_FIELDS,
     TAPE_FIELDS,
     Fields,
@@ -40,6 +40,7 @@ class StoredFile:
     notes: list[tuple[str, ...]] = field(default_factory=list)
 
     def series(self, number: int) -> HeaderAndNotes:
+        """Give the header fields and notes of the series that had this number."""
         if (at := self.places.get(number)) is None:
             return HeaderAndNotes()
         fields = {name: values[at] for name, values in self.varying.items()}
@@ -62,7 +63,7 @@ def read_stored(name: str, text: bytes) -> Stored:
     try:
         top = json.loads(text)
         if top["version"] <= VERSION:
-            return _stored(top)
+            return _read_top(top)
     except (ArithmeticError, AttributeError, KeyError, RecursionError, TypeError, ValueError) as e:
         raise UsageError(
             f"The gf3tape metadata in {name} is damaged ({e!r:.100}). Export the tape again, "
@@ -71,54 +72,59 @@ def read_stored(name: str, text: bytes) -> Stored:
     raise UsageError(f"{name} was exported by a newer gf3tape; upgrade to pack it.")
 
 
-def _stored(top: Mapping[str, Any]) -> Stored:
+def _read_top(top: Mapping[str, Any]) -> Stored:
     parameters = top["parameters"].items()
     return Stored(
-        _level(top, TAPE_FIELDS),
-        {int(file["file"]): _file(file) for file in top["files"]},
-        {column: _parameter(about) for column, about in parameters},
+        _read_header_and_notes(top, TAPE_FIELDS),
+        {int(file["file"]): _read_file(file) for file in top["files"]},
+        {column: _read_parameter(about) for column, about in parameters},
         frozenset(column for column, about in parameters if about["level"] != "series"),
     )
 
 
-def _parameter(about: Mapping[str, Any]) -> Fields:
+def _read_parameter(about: Mapping[str, Any]) -> Fields:
     fields = {key: kind(about[key]) for key, kind in _PARAMETER_KEYS.items() if about[key]}
     if not describe(fields.get("code", "")).well_formed:  # no tape is written with such a code
         fields.pop("code", None)
     return fields
 
 
-def _level(about: Mapping[str, Any], known: Mapping[str, LayoutField]) -> HeaderAndNotes:
+def _read_header_and_notes(
+    about: Mapping[str, Any], known: Mapping[str, LayoutField]
+) -> HeaderAndNotes:
     return HeaderAndNotes(
-        _fields(dict(flattened(about["header"] or {})), known), _lines(about["notes"])
+        _read_fields(dict(flattened(about["header"] or {})), known), _read_notes(about["notes"])
     )
 
 
-def _fields(header: Mapping[str, Any], known: Mapping[str, LayoutField]) -> Fields:
-    values = {name: _value(known[name], header[name]) for name in known if name in header}
+def _read_fields(header: Mapping[str, Any], known: Mapping[str, LayoutField]) -> Fields:
+    values = {name: _read_value(known[name], header[name]) for name in known if name in header}
     return {name: value for name, value in values.items() if value is not None}
 
 
-def _value(slot: LayoutField, value: Any) -> Any:
+def _read_value(slot: LayoutField, value: Any) -> Any:
     return None if value in (None, "") else field_value(slot, value)
 
 
-def _lines(notes: list[str]) -> tuple[str, ...]:
+def _read_notes(notes: list[str]) -> tuple[str, ...]:
     return tuple(map(str, notes))
 
 
-def _file(about: Mapping[str, Any]) -> StoredFile:
-    of_file = _level(about, HEADER_FIELDS)
+def _read_file(about: Mapping[str, Any]) -> StoredFile:
+    """Read a data file's header, and the headers of its series, which are stored by column."""
+    of_file = _read_header_and_notes(about, HEADER_FIELDS)
     if "series" not in about:
         return StoredFile(of_file)
     columns = about["series"]
-    numbers, notes = columns.pop("series"), list(map(_lines, columns.pop("notes")))
+    numbers, notes = columns.pop("series"), list(map(_read_notes, columns.pop("notes")))
     varying = {}
     for name, slot in HEADER_FIELDS.items():
         if isinstance(columns.get(name), list):
-            read: Callable[[Any], Any] = cache(partial(_value, slot))  # equal values are shared
+            read: Callable[[Any], Any] = cache(
+                partial(_read_value, slot)
+            )  # equal values are shared
             varying[name] = list(map(read, columns.pop(name)))
     if any(len(values) != len(numbers) for values in (notes, *varying.values())):
         raise ValueError("the lists of a file's series differ in length")
     places = {int(number): at for at, number in enumerate(numbers)}
-    return StoredFile(of_file, _fields(columns, HEADER_FIELDS), places, varying, notes)
+    return StoredFile(of_file, _read_fields(columns, HEADER_FIELDS), places, varying, notes)

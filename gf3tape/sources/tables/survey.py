@@ -17,17 +17,30 @@ from gf3tape.sources.tables.cells import CodedCells, as_mask
 from gf3tape.sources.tables.rows import RowReader, RowValues
 from tapeimg.errors import UsageError
 
-# How the rows of a series, and then its parts in each piece, come down to one value.
-_FOLDS: dict[str, np.ufunc] = {
-    "size": np.add,
-    "present": np.logical_or,
-    "varies": np.logical_or,
-    "repeats": np.logical_or,
-    "low": np.fmin,
-    "high": np.fmax,
-    "step": np.fmax,
-}
 _MOST_SERIES = 4096  # in a batch: headers are objects, and one-row series would make very many
+
+
+class _Fold:
+    """Brings the rows of each series down to one value, though a series may span pieces."""
+
+    def __init__(self, operation: np.ufunc) -> None:
+        self._operation = operation
+        self._parts: list[NDArray[Any]] = []
+
+    def add(self, parts: Runs, values: NDArray[Any]) -> None:
+        """Fold the rows of a piece, of which each run is a series or a part of one."""
+        self._parts.append(parts.reduce(self._operation, values))
+
+    def by_series(self, parts_of_series: Runs) -> NDArray[Any]:
+        return parts_of_series.reduce(self._operation, np.concatenate(self._parts))
+
+
+class _ColumnFolds:
+    """What is learned of one column in each series. See the attributes of `SeriesSurvey`."""
+
+    def __init__(self) -> None:
+        self.present, self.varies, self.repeats = (_Fold(np.logical_or) for _ in range(3))
+        self.low, self.high, self.longest_step = _Fold(np.fmin), _Fold(np.fmax), _Fold(np.fmax)
 
 
 class SeriesSurvey:
@@ -47,14 +60,16 @@ class SeriesSurvey:
     def __init__(self, reader: RowReader) -> None:
         self.reader, self.plan = reader, reader.plan
         plan = self.plan
-        self._named = [*plan.by, *(plan.roles[role] for role in KEYS if role in plan.roles)]
+        self._named = [*plan.by, *plan.headings_of(KEYS)]
         # Where no column is said to name the series, any change in their header fields starts one.
-        self._parting = self._named if plan.by or "series" in plan.roles else reader.keys
-        self._bounded = (*COORDINATES, *([str(plan.sea_floor.name)] if plan.sea_floor else []))
+        self._series_keys = self._named if plan.by or "series" in plan.roles else plan.keys
+        floor = plan.sea_floor
+        self._bounded = (*COORDINATES, str(floor.name)) if floor and not floor.text else COORDINATES
+        self._watches_steps = bool(reader.times.headings) and not plan.sheet.exported
         self._scan()
         self._check_keys()
-        file_keys = [plan.roles["file"]] if "file" in plan.roles else []
-        files, series = self._ranks(file_keys), self._ranks(self._parting)
+        file_keys = plan.headings_of(["file"])
+        files, series = self._ranks(file_keys), self._ranks(self._series_keys)
         is_scattered = (np.diff(files) < 0).any() or (np.diff(series) <= 0).any()
         if is_scattered:
             reader.reorder(np.lexsort((self.series.spread(series), self.series.spread(files))))
@@ -65,48 +80,51 @@ class SeriesSurvey:
         return len(self.series)
 
     def _scan(self) -> None:
-        parts: dict[tuple[str, str], list[NDArray[Any]]] = defaultdict(list)
+        """Go through the rows, and set the attributes."""
+        folds: dict[str, _ColumnFolds] = defaultdict(_ColumnFolds)
         keys: dict[str, list[pa.Array]] = defaultdict(list)
-        lines, part_opens, before = [], [], None
+        lines, part_sizes, part_openings, before = [], [], [], None
         for rows in self.reader.read():
             opens = self._openings(rows, before)
-            runs = Runs.opened_by(opens)
-            for fold, name, values in self._row_facts(rows, before or rows, opens):
-                parts[fold, name].append(runs.reduce(_FOLDS[fold], values))
-            parts["size", ""].append(runs.sizes)
+            parts = Runs.opened_by(opens)
+            self._fold(folds, rows, before or rows, parts, continues=~opens)
             firsts = np.flatnonzero(opens)
             for heading, cells in rows.keys.items():
                 keys[heading].append(cells.distinct.take(_codes(cells)[firsts]))
             lines.append(rows.lines[firsts])
-            part_opens.append(opens[runs.starts])
+            part_sizes.append(parts.sizes)
+            part_openings.append(opens[parts.starts])
             before = rows
         if before is None:
             raise UsageError(f"{self.plan.sheet.name} has headings but no rows.")
 
-        series_parts = Runs.opened_by(np.concatenate(part_opens))
-        facts: dict[str, dict[str, NDArray[Any]]] = {fold: {} for fold in _FOLDS}
-        for (fold, name), values_by_piece in parts.items():
-            facts[fold][name] = series_parts.reduce(_FOLDS[fold], np.concatenate(values_by_piece))
-        self.series = Runs(facts["size"][""])
-        self.present, self.varies = facts["present"], facts["varies"]
-        self.bounds = {name: Bounds(low, facts["high"][name]) for name, low in facts["low"].items()}
-        self.longest_step, self.repeats_times = (
-            facts["step"].get("time"),
-            facts["repeats"].get("time"),
-        )
+        parts = Runs.opened_by(np.concatenate(part_openings))
+        self.series = Runs(parts.reduce(np.add, np.concatenate(part_sizes)))
         self.lines: Indexes = np.concatenate(lines)
         self.keys = {heading: pa.concat_arrays(cells) for heading, cells in keys.items()}
+        self.present = {name: fold.present.by_series(parts) for name, fold in folds.items()}
+        self.varies = {name: fold.varies.by_series(parts) for name, fold in folds.items()}
+        self.bounds = {
+            name: Bounds(fold.low.by_series(parts), fold.high.by_series(parts))
+            for name, fold in folds.items()
+            if name in self._bounded
+        }
+        time = folds["time"] if self._watches_steps else None
+        self.longest_step = time.longest_step.by_series(parts) if time else None
+        self.repeats_times = time.repeats.by_series(parts) if time else None
 
     def _openings(self, rows: RowValues, before: RowValues | None) -> Mask:
         """Mark the rows that start a series."""
         changes = {}
         for heading, cells in rows.keys.items():
             codes = _codes(cells)
-            differs = before is not None and _cell(before.keys[heading], -1) != _cell(cells, 0)
+            differs = before is not None and _text_at(before.keys[heading], -1) != _text_at(
+                cells, 0
+            )
             changes[heading] = np.append(differs, codes[1:] != codes[:-1])
         opens = np.zeros(len(rows.lines), bool)
         opens[0] = before is None
-        for heading in self._parting:
+        for heading in self._series_keys:
             opens |= changes[heading]
         for heading, changed in changes.items():
             if (inside := changed & ~opens).any():
@@ -114,36 +132,39 @@ class SeriesSurvey:
                 raise self.plan.sheet.error(
                     rows.lines[row],
                     heading,
-                    f"it changes to {_cell(rows.keys[heading], row)!r} within a series, whose "
+                    f"it changes to {_text_at(rows.keys[heading], row)!r} within a series, whose "
                     "header holds one value. Give every row the same, "
                     "or add the column to series.by in --meta.",
                 )
         return opens
 
-    def _row_facts(
-        self, rows: RowValues, before: RowValues, opens: Mask
-    ) -> Iterator[tuple[str, str, NDArray[Any]]]:
-        """Give what is to be folded over each series: the fold, the column, and a value by row."""
-        continues = ~opens
+    def _fold(
+        self,
+        folds: dict[str, _ColumnFolds],
+        rows: RowValues,
+        before: RowValues,
+        parts: Runs,
+        continues: Mask,
+    ) -> None:
+        """Add a piece to the folds of each column. `before` is the piece above it."""
         for name, values in rows.values.items():
-            last = before.values[name][-1:]
-            now = _comparable(values)
+            fold, last, now = folds[name], before.values[name][-1:], _comparable(values)
             is_text = values.dtype.kind == "U"  # whose width may differ from piece to piece
             differs = values[:1] != last if is_text else now[:1] != _comparable(last)
             changed = np.append(differs, now[1:] != now[:-1])
-            yield "present", name, _is_present(values)
-            yield "varies", name, continues if name in rows.exact else changed & continues
-            if name in self._bounded and not is_text:
-                yield "low", name, values
-                yield "high", name, values
-            if name == "time" and not self.plan.sheet.exported:
+            fold.present.add(parts, _is_present(values))
+            fold.varies.add(parts, continues if name in rows.exact else changed & continues)
+            if name in self._bounded:
+                fold.low.add(parts, values)
+                fold.high.add(parts, values)
+            if name == "time" and self._watches_steps:
                 steps = np.abs(np.diff(values, prepend=last))
-                yield "step", name, np.where(continues, steps, np.timedelta64(0, "us"))
-                yield "repeats", name, continues & ~changed & ~np.isnat(values)
+                fold.longest_step.add(parts, np.where(continues, steps, np.timedelta64(0, "us")))
+                fold.repeats.add(parts, continues & ~changed & ~np.isnat(values))
 
     def _check_keys(self) -> None:
         """A blank may mean "as above", as in a printed table, and must not make a series."""
-        for heading in self._parting:
+        for heading in self._series_keys:
             blank = as_mask(pc.equal(self.keys[heading], ""))
             is_name = heading == self.plan.header.get("identifier") and not blank.all()
             if blank.any() and (is_name or heading in self._named):
@@ -159,16 +180,18 @@ class SeriesSurvey:
             ranks = ranks.astype(np.intp)
         return ranks
 
-    def stretches(self, groups: Indexes) -> Iterator[tuple[RowValues, slice, Indexes]]:
-        """Cut pieces where the series' group changes. Give each stretch, and its rows' series."""
+    def rows_by_group(self, groups: Indexes) -> Iterator[tuple[RowValues, slice, Indexes]]:
+        """Read the rows in stretches whose series are all of one group.
+
+        Yields a piece, the slice of its rows that is the stretch, and the series of each of those.
+        """
         starts_group = np.append(True, groups[1:] != groups[:-1])
         starts_group[::_MOST_SERIES] = True
         edges, done = self.series.starts[starts_group], 0
         for rows in self.reader.read():
             stop = done + len(rows.lines)
-            first, last = self.series.owner_of([done, stop - 1])
-            sizes = np.diff(self.series.edges[first : last + 2].clip(done, stop))
-            owners = first + Runs(sizes).owners
+            series, parts = self.series.between(done, stop)
+            owners = parts.spread(series)
             inner = edges[edges.searchsorted(done, "right") : edges.searchsorted(stop)] - done
             for start, end in pairwise([0, *inner.tolist(), len(owners)]):
                 yield rows, slice(start, end), owners[start:end]
@@ -180,7 +203,7 @@ def _codes(cells: CodedCells) -> NDArray[Any]:
     return cells.codes
 
 
-def _cell(cells: CodedCells, row: int) -> str:
+def _text_at(cells: CodedCells, row: int) -> str:
     return str(cells.distinct[int(_codes(cells)[row])].as_py())
 
 
@@ -192,6 +215,7 @@ def _comparable(values: NDArray[Any]) -> NDArray[Any]:
 
 
 def _is_present(values: NDArray[Any]) -> Mask:
+    """Tell which values are neither NaN, NaT nor empty text."""
     if values.dtype.kind != "U":
         return np.asarray(~np.isnan(values))
     return np.asarray(values.view(np.uint32)[:: values.itemsize // 4] != 0)

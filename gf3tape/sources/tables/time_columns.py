@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from gf3tape.findings import Findings
 from gf3tape.runs import Floats
 from gf3tape.sources.tables import dates
-from gf3tape.sources.tables.cells import CodedCells, CodedValues, as_text, without
+from gf3tape.sources.tables.cells import CodedCells, CodedValues, as_text, null_if_listed
 from gf3tape.sources.tables.columns import TablePlan
 from gf3tape.sources.tables.description import CLOCK_PARTS, DATE_PARTS, DAY_OF_YEAR, TIME_ROLES
 from gf3tape.sources.tables.epochs import EPOCH, counted_times
@@ -35,12 +35,13 @@ class TimeColumns:
 
     def __init__(self, plan: TablePlan, spelling: Spelling, findings: Findings) -> None:
         self._plan, self._sheet, self._findings = plan, plan.sheet, findings
-        self.headings = [plan.roles[role] for role in TIME_ROLES if role in plan.roles]
-        said = [plan.descriptions[heading] for heading in self.headings]
+        self.headings = plan.headings_of(TIME_ROLES)
+        columns = [plan.descriptions[heading] for heading in self.headings]
         self._stated_zone = next(
-            (column.zone for column in reversed(said) if column.zone), plan.sheet.description.zone
+            (column.zone for column in reversed(columns) if column.zone),
+            plan.sheet.description.zone,
         )
-        order = next((column.date_order for column in said if column.date_order), "")
+        order = next((column.date_order for column in columns if column.date_order), "")
         spelling = spelling.with_defaults(order, plan.sheet.description.century)
         self._option_zone = spelling.time_zone
         if is_exact(self._stated_zone):
@@ -50,8 +51,10 @@ class TimeColumns:
             self.reader.orders = ["ymd"]
         kinds = [plan.sheet.types[heading] for heading in self.headings]
         self._is_stamped = len(kinds) == 1 and dates.is_stamp(kinds[0])
-        is_counted = len(said) == 1 and EPOCH.fullmatch(said[0].units) and not self._is_stamped
-        self._epoch = said[0].units if is_counted else ""
+        is_counted = (
+            len(columns) == 1 and EPOCH.fullmatch(columns[0].units) and not self._is_stamped
+        )
+        self._epoch = columns[0].units if is_counted else ""
         self.fills = FillWatch()  # among counts, where -999 would be a time like any other
 
     @property
@@ -106,17 +109,18 @@ class TimeColumns:
             ("date", DATE_PARTS, date_of_parts),
             ("time", CLOCK_PARTS, dates.clock_of_parts),
         ):
-            if headings := [roles[role] for role in (whole, *parts) if role in roles]:
+            if headings := self._plan.headings_of([whole, *parts]):
                 cells = [self._text(piece, heading).by_row() for heading in headings]
                 with self._sheet.placing(piece, headings[0], CodedCells(cells[0])):
                     halves.append(cells[0] if whole in roles else assemble(cells))
         with self._sheet.placing(piece, self.headings[-1], CodedCells(halves[0])):
-            return CodedCells.of(dates.join(*halves) if len(halves) > 1 else halves[0])
+            return CodedCells.of(dates.with_clocks(*halves) if len(halves) > 1 else halves[0])
 
     def _text(self, piece: Piece, heading: str) -> CodedCells:
-        said, cells = self._plan.descriptions[heading], piece.cells[heading]
-        text = without(as_text(cells.distinct), said.missing)
-        forms = {said.units.lower(), heading.lower()} & {"hhmm", "hhmmss"}
+        """Give one column of a date or a time as text, with its fill values as nulls."""
+        column, cells = self._plan.descriptions[heading], piece.cells[heading]
+        text = null_if_listed(as_text(cells.distinct), column.missing)
+        forms = {column.units.lower(), heading.lower()} & {"hhmm", "hhmmss"}
         if forms:  # so 45 is 00:45, which is else in doubt
             text = pc.utf8_trim_whitespace(text)
             padded = pc.utf8_lpad(text, len(max(forms)), "0")

@@ -52,9 +52,9 @@ def from_memory(table: Any) -> Sheet:
         if isinstance(table, Table):
             table = table.to_arrow()
         elif isinstance(table, Mapping):
-            table = _of_columns(table.items())
+            table = _table_of_columns(table.items())
         elif hasattr(table, "reset_index"):
-            table = _of_columns(_with_index(table))
+            table = _table_of_columns(_with_index(table))
         else:
             table = pa.table(table)
     except (TypeError, ValueError, pa.ArrowException) as error:
@@ -82,12 +82,13 @@ def _with_index(frame: Any) -> Iterator[tuple[Any, Any]]:
     yield from frame.items()
 
 
-def _of_columns(columns: Iterable[tuple[Any, Any]]) -> pa.Table:
-    named = [(str(name), _array(values)) for name, values in columns]
+def _table_of_columns(columns: Iterable[tuple[Any, Any]]) -> pa.Table:
+    named = [(str(name), _as_arrow(values)) for name, values in columns]
     return pa.table([array for _, array in named], names=[name for name, _ in named])
 
 
-def _array(values: Any) -> pa.Array:
+def _as_arrow(values: Any) -> pa.Array:
+    """Make an Arrow array of a column of numpy, pandas or plain Python."""
     if isinstance(values, str):
         raise TypeError(f"{values!r} is one text, and not a column")
     if isinstance(values, np.ndarray) and values.dtype.kind in "Mif":
@@ -125,6 +126,7 @@ def _is_missing(cell: Any) -> bool:
 
 
 def _sheet(name: str, schema: pa.Schema, batches: Batches) -> Sheet:
+    """Make a sheet that fetches its pieces from `batches`."""
     # pandas stores a frame's row numbers under this name when they are not 0, 1, 2...
     kept = [f for f in schema if f.name != "__index_level_0__" or not pa.types.is_integer(f.type)]
     if not kept:

@@ -93,6 +93,7 @@ def code_of_p01(term: str) -> str:
 
 @cache
 def _by_cf_name() -> dict[str, str]:
+    """Give the four letters of a parameter by its CF standard name."""
     codes = {}
     for identifier in reversed(
         list(entries())

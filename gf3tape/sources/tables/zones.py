@@ -64,6 +64,7 @@ def zone_in(text: str) -> str:
 
 
 def _zone(match: re.Match[str]) -> str:
+    """Spell a match of `ZONE` as an offset, a region or a word of doubtful meaning."""
     if match["region"]:
         return match["region"]
     if word := match["word"]:

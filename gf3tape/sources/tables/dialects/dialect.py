@@ -50,8 +50,8 @@ class TableDialect:
     def column(self, heading: str) -> ColumnDescription:
         """Look a heading up in `names`."""
         text = as_written(heading)
-        said = next((said for name, said in self.names.items() if re.fullmatch(name, text)), "")
-        return ColumnDescription(code=said) if isinstance(said, str) else said
+        known = next((known for name, known in self.names.items() if re.fullmatch(name, text)), "")
+        return ColumnDescription(code=known) if isinstance(known, str) else known
 
     def describe(
         self, head: Head, headings: Sequence[str], preamble: TableDescription

@@ -21,6 +21,7 @@ _CANADIAN_ZONES = {
 
 
 def _refine(head: Head, headings: Sequence[str], table: TableDescription) -> TableDescription:
+    """Take a longitude with no sign to be west, and the zone to be a Canadian one."""
     columns = dict(table.columns)
     if (longitude := table.facts.get(_LONGITUDE)) and not longitude.value.startswith("-"):
         columns[_LONGITUDE] = ColumnDescription(hemisphere="W")

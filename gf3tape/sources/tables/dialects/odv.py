@@ -52,11 +52,12 @@ _P01_MAPPING = re.compile(r"<subject>SDN:LOCAL:(.+?)</subject>\s*<object>SDN:P01
 
 
 def _tag(head: Head, name: str) -> str:
+    """Find the text of an element of the preamble, such as <DataType>."""
     found = re.search(f"<{name}>(.*?)</{name}>", "\n".join(head.preamble))
     return found[1].strip() if found else ""
 
 
-def _is_ours(head: Head) -> bool:
+def _is_our_export(head: Head) -> bool:
     return _tag(head, "Software").startswith("gf3tape")
 
 
@@ -81,6 +82,7 @@ def _station_width(head: Head) -> int:
 
 
 def _station_code(label: str) -> str:
+    """Give the role of one of ODV's standard station columns, or "" for any other."""
     role = role_of(label, "")
     is_of_sample = role == DAY_OF_YEAR or label.partition(" [")[0] in _ROW_TIMES
     is_coordinate = role in (*TIME_ROLES, *SIDES) and not is_of_sample
@@ -89,13 +91,27 @@ def _station_code(label: str) -> str:
 
 
 def _refine(head: Head, headings: Sequence[str], table: TableDescription) -> TableDescription:
-    width, labels = _station_width(head), _labels(head)
+    """Describe the columns, and say which of them tell the stations apart."""
+    width = _station_width(head)
+    columns = _columns(head, headings, width)
+    moving = (*TIME_ROLES, *SIDES, SEA_FLOOR) if _tag(head, "DataType") == "Trajectories" else ()
+    series_by = [heading for heading in headings[:width] if columns[heading].code not in moving]
+    _prefer_row_times(columns, headings[:width], headings[width:])
+    if _is_our_export(head):
+        return _as_export(head, headings, columns, table)
+    missing = (*table.missing, *re.findall(r"[^\s,;]+", _tag(head, "MissingValueIndicators")))
+    return replace(table, columns=columns, series_by=series_by, missing=missing, facts={})
+
+
+def _columns(head: Head, headings: Sequence[str], width: int) -> dict[str, ColumnDescription]:
+    """Describe each variable and flag. The first `width` columns are about the station."""
+    labels = _labels(head)
     by_label = dict(zip(reversed(labels), reversed(headings), strict=True))
     codes_by_name = _codes_by_name(head)
     columns: dict[str, ColumnDescription] = {}
     variable = ""  # the heading that a flag would be about
     for place, (heading, label) in enumerate(zip(headings, labels, strict=True)):
-        column = describe_heading(label)
+        column, is_of_station = describe_heading(label), place < width
         if flag := _FLAG.fullmatch(label):
             target = by_label.get(flag["target"], "") if flag["target"] else variable
             scheme = SCHEMES_IN_ODV.get((flag["scheme"] or "ODV").upper(), UNKNOWN)
@@ -103,26 +119,20 @@ def _refine(head: Head, headings: Sequence[str], table: TableDescription) -> Tab
         elif label not in _AUXILIARY:
             variable = heading
             code = codes_by_name.get(column.name.lower())
-            if place < width:
+            if is_of_station:
                 code = _station_code(label) if place < _STANDARD_WIDTH else ""
             is_text = re.search(r":(INDEXED_)?TEXT", heading) is not None
             column = replace(column, code=code or column.code, text=is_text or None)
-        if place < width:
+        if is_of_station:
             column = replace(column, code=column.code or ("" if flag else USER_CODE), constant=True)
         if column.code == SEA_FLOOR:
             column = replace(column, missing=(0,), units=column.units or "m")
         columns[heading] = column
-
-    moving = (*TIME_ROLES, *SIDES, SEA_FLOOR) if _tag(head, "DataType") == "Trajectories" else ()
-    series_by = [heading for heading in headings[:width] if columns[heading].code not in moving]
-    _prefer_row_times(columns, headings[:width], headings[width:])
-    if _is_ours(head):
-        return _as_export(head, headings, columns, table)
-    missing = (*table.missing, *re.findall(r"[^\s,;]+", _tag(head, "MissingValueIndicators")))
-    return replace(table, columns=columns, series_by=series_by, missing=missing, facts={})
+    return columns
 
 
 def _codes_by_name(head: Head) -> dict[str, str]:
+    """Give parameter codes by lower-case name: the usual ones, and the preamble's P01 terms."""
     is_ocean = _tag(head, "DataField") in ("", "Ocean", "GeneralField")
     codes = dict(_OCEAN_CODES) if is_ocean else {}
     if not any(re.match(r"(depth|pres(sure)?) ?\[(m|d)", cell, re.I) for cell in head.cells):
@@ -158,8 +168,8 @@ def _as_export(
         name, _, words = label.partition(" ")
         column = columns[heading]
         if parameter_for(name):
-            said = describe_heading(f"{name}: {words}")
-            columns[heading] = replace(said, text=bool(column.text))
+            stated = describe_heading(f"{name}: {words}")
+            columns[heading] = replace(stated, text=bool(column.text))
         elif label in (*KEYS, "platform"):
             columns[heading] = ColumnDescription(code=label)
         elif label in ("series_depth", "platform_code", "series_validation", TIME_PRECISION):
@@ -173,7 +183,8 @@ def _as_export(
 
 
 def _row_rewriter(head: Head, headings: Sequence[str]) -> Callable[[Piece], Piece]:
-    if _is_ours(head):
+    """Choose how rows are completed: our exports' names are undone, and others filled down."""
+    if _is_our_export(head):
         return lambda piece: _without_stand_ins(piece, headings)
     return _StationFiller(headings[: _station_width(head)])
 

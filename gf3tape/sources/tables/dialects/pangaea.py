@@ -1,7 +1,7 @@
 """The tab-delimited files of PANGAEA, whose preamble names each parameter and each event.
 
 A heading is the short name of a parameter, its units in square brackets, and any remark in round
-ones. The marks before a number are those of the page "Quality flag" in PANGAEA's wiki.
+ones. The signs before a number are those of the page "Quality flag" in PANGAEA's wiki.
 """
 
 import re
@@ -49,7 +49,7 @@ _CODES = {
 }
 _UNITS_AND_REMARK = r"( \[[^\]]*\])?( \(.*\))?"
 _HEADING = re.compile(r"(?P<short>.+?)( \[(?P<units>[^\]]*)\])?( \((?P<remark>.*)\))?")
-_MARKS = {"": "A", "?": "Q", "/": "M", "*": "", "#": ""}
+_SIGNS = {"": "A", "?": "Q", "/": "M", "*": "", "#": ""}
 # What the list of events may give where the rows do not. Of a START and an END, it is the start.
 _OF_EVENTS = {
     "LATITUDE": "latitude",
@@ -67,6 +67,7 @@ def _section(head: Head, title: str) -> list[str]:
 
 
 def _refine(head: Head, headings: Sequence[str], table: TableDescription) -> TableDescription:
+    """Name the columns by the list of parameters, and make facts of the list of events."""
     columns = {}
     parameters = _section(head, "Parameter(s)")
     if len(parameters) != len(headings):
@@ -98,7 +99,7 @@ def _refine(head: Head, headings: Sequence[str], table: TableDescription) -> Tab
             facts[heading] = Fact(key="Event", by_key=by_event)
         elif len(by_event) == 1 and any(by_event.values()):
             facts[heading] = Fact(next(iter(by_event.values())))
-    return replace(table, columns=columns, facts=facts, marks=_MARKS, missing=())
+    return replace(table, columns=columns, facts=facts, signs=_SIGNS, missing=())
 
 
 DIALECT = TableDialect(

@@ -60,6 +60,7 @@ def _refine(head: Head, headings: Sequence[str], table: TableDescription) -> Tab
 
 
 def _scheme(flag: re.Match[str]) -> str:
+    """Name the scheme of a heading that matches `_FLAG`."""
     if flag["scheme"] == "I":
         return "igoss"
     if flag["target"] == "BTLNBR":

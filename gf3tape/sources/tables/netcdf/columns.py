@@ -59,12 +59,13 @@ class NetcdfColumns:
         self._columns: dict[str, ColumnDescription] = {}
         self._notes: list[str] = []
         for key, text in self._attributes.items():
-            self._note(key, text)
+            self._add_note(key, text)
         self._flags = list(filter(flags.is_flag, geometry.variables))
         self._long_names = Counter(variable.text("long_name") for variable in geometry.variables)
         self._roles = self._find_roles()
 
     def table(self) -> tuple[pa.Table, TableDescription]:
+        """Give the rows, and what the attributes say of each column and of the whole."""
         geometry, attached = self._geometry, set()
         for variable in geometry.variables:
             if variable in self._flags:
@@ -74,9 +75,9 @@ class NetcdfColumns:
             attached.update(own_flags)
             if self._is_remark(variable):
                 value = "" if variable.missing.all() else str(variable.values)
-                self._note(variable.name, "; ".join(filter(None, (value, _remarks(variable)))))
+                self._add_note(variable.name, "; ".join(filter(None, (value, _remarks(variable)))))
             elif variable.missing.all():
-                self._note(variable.name, "no values")
+                self._add_note(variable.name, "no values")
             else:
                 self._add_variable(variable)
                 for flag in own_flags:
@@ -113,6 +114,7 @@ class NetcdfColumns:
         return not (variable.dimensions or is_quantity or variable.name in self._roles)
 
     def _add_variable(self, variable: NetcdfVariable) -> None:
+        """Add the column and the description of a variable that is no flag."""
         geometry, role = self._geometry, self._roles.get(variable.name, "")
         column = ColumnDescription(
             name=self._label(variable),
@@ -142,9 +144,9 @@ class NetcdfColumns:
                 np.strings.mod("%.15g", values) if values.dtype.kind == "f" else values.astype(str)
             )
             column = ColumnDescription(code=role)
-            self._note(variable.name, _remarks(variable))
+            self._add_note(variable.name, _remarks(variable))
         elif not role:
-            self._note(variable.name, variable.text("comment"))
+            self._add_note(variable.name, variable.text("comment"))
         self._arrays[variable.name] = geometry.column(variable, values, missing)
         self._columns[variable.name] = column
 
@@ -153,10 +155,10 @@ class NetcdfColumns:
         words = variable.text("long_name")
         if self._long_names[words] == 1 and 0 < len(words) <= _LONGEST_NAME:
             return words
-        self._note(variable.name, words)
+        self._add_note(variable.name, words)
         return variable.name
 
-    def _note(self, subject: str, text: str) -> None:
+    def _add_note(self, subject: str, text: str) -> None:
         """Add a line of notes. GF3 has no underscore, and its escape would be hard to read."""
         if text:
             self._notes.append(f"{subject.replace('_', ' ')}: {text}".upper())
@@ -191,7 +193,7 @@ class NetcdfColumns:
         """Add a flag as a parameter of its own, and note what its values mean."""
         self._add_flag(flag, ColumnDescription(flag.name, USER_CODE, text=True))
         meanings = [f"{value} {words}" for value, words in flags.meanings_of(flag).items()]
-        self._note(flag.name, "; ".join(meanings).replace("_", " ") or flag.text("conventions"))
+        self._add_note(flag.name, "; ".join(meanings).replace("_", " ") or flag.text("conventions"))
 
     def _cycle_numbers(self) -> NetcdfVariable | None:
         """Find the variable that numbers the cycles of an Argo float, if this is a float's file."""
@@ -214,19 +216,20 @@ class NetcdfColumns:
 
     def _facts(self) -> Iterator[tuple[str, Fact]]:
         """Find what the global attributes say of every series, for a header field that is free."""
-        said = self._attributes
+        attributes = self._attributes
         for role, keys in _GLOBAL_ROLES.items():
-            if value := next(filter(None, map(said.get, keys)), ""):
+            if value := next(filter(None, map(attributes.get, keys)), ""):
                 self._columns[f"the {role}"] = ColumnDescription(code=role)
                 yield f"the {role}", Fact(value)
         for role in ("latitude", "longitude"):
-            least, most = (said.get(f"geospatial_{role[:3]}_{end}") for end in ("min", "max"))
+            least, most = (attributes.get(f"geospatial_{role[:3]}_{end}") for end in ("min", "max"))
             if least and least == most:
                 self._columns[f"the {role}"] = ColumnDescription(code=role)
                 yield f"the {role}", Fact(least)
 
 
 def _units(variable: NetcdfVariable) -> str:
+    """Give a variable's units, by SeaDataNet's term for them if it has one."""
     if variable.dtype.kind == "m":
         return "s"
     term = variable.text("sdn_uom_urn").rpartition(":")[2]

@@ -49,7 +49,7 @@ class DimensionLinks:
         links = list(filter(is_ragged_link, variables))
         links.sort(key=lambda link: -self.sizes.get(link.text("sample_dimension"), 0))
         for link in links:
-            self._add(link)
+            self._add_link(link)
 
     def main_name(self, name: str) -> str:
         """Name the dimension that one repeats, or else itself."""
@@ -65,7 +65,8 @@ class DimensionLinks:
         parents = {self.parents[name].dimension for name in dimensions if name in self.parents}
         return dimensions if parents <= dimensions else self.with_parents(dimensions | parents)
 
-    def _add(self, link: NetcdfVariable) -> None:
+    def _add_link(self, link: NetcdfVariable) -> None:
+        """Tie two dimensions together, as a count variable or an index variable says."""
         other = link.text("sample_dimension") or link.text("instance_dimension")
         if len(link.dimensions) > 1 or not link.is_number:
             raise UsageError(f"{link.name} must be a list of whole numbers (CF 9.3).")

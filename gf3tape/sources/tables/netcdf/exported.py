@@ -27,6 +27,7 @@ _OF_HEADERS = {
 
 
 def is_export(variables: Sequence[NetcdfVariable]) -> bool:
+    """Whether gf3tape made these variables from a tape."""
     names = {variable.name for variable in variables}
     return names >= set(KEYS) and any(variable.text("gf3_code") for variable in variables)
 

@@ -24,6 +24,7 @@ def is_flag(variable: NetcdfVariable) -> bool:
 
 
 def _named_target(flag: NetcdfVariable) -> str:
+    """Give the TEMP of a flag that is called TEMP_QC, or ""."""
     found = _FLAG_NAME.fullmatch(flag.name)
     return found[1] if found else ""
 
@@ -37,12 +38,14 @@ def flags_of(variable: NetcdfVariable, flags: Sequence[NetcdfVariable]) -> list[
 
 
 def describe_flag(flag: NetcdfVariable, target: str) -> ColumnDescription:
+    """Describe a flag of the variable `target`, with its scheme or its meanings."""
     meanings = meanings_of(flag)
     scheme = _scheme(flag) or ("" if meanings else UNKNOWN)
     return ColumnDescription(qualifies=target, flag_scheme=scheme, flag_meanings=meanings)
 
 
 def _scheme(flag: NetcdfVariable) -> str:
+    """Find the scheme that a flag's attributes name, or ""."""
     stated = " ".join(map(flag.text, ("conventions", "Conventions", "long_name")))
     name = _SCHEME_NAME.search(stated.upper())
     return SCHEMES_IN_ODV[name[0]] if name else ""

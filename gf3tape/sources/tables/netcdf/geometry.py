@@ -40,6 +40,7 @@ def geometries(variables: Sequence[NetcdfVariable], feature_type: str) -> Iterat
     located = frozenset(links.parents).union(*map(links.of, filter(_is_located, usable)))
 
     def widest(among: Sequence[NetcdfVariable]) -> Dimensions:
+        """Choose the dimensions that the most of these variables fit in."""
         shapes = [links.of(variable) for variable in among if variable.dtype.kind != "S"]
 
         def rank(shape: Dimensions) -> tuple[bool, int, int]:
@@ -140,20 +141,22 @@ class Geometry:
         return indexes if main == name else self._links.stand_ins[name].indexes[indexes]
 
     def _at_rows(self, variable: NetcdfVariable, array: NDArray[Any]) -> NDArray[Any]:
+        """Give each row its item of an array that has a variable's dimensions."""
         return np.broadcast_to(array[tuple(map(self._index, variable.dimensions))], len(self))
 
     def _absent(self, variable: NetcdfVariable, missing: Mask) -> Mask:
+        """Tell which rows have no value of a variable."""
         absent = self._at_rows(variable, missing).copy()
         for name in variable.dimensions:
             absent |= self._index(name) == NO_INDEX
         return absent
 
-    def _of_axis(self, axis: str) -> Dimensions:
+    def _dimensions_of_axis(self, axis: str) -> Dimensions:
         return self._links.of(self.axes[axis]) if axis in self.axes else frozenset()
 
     def _refuse_grid(self) -> None:
         north, east = (
-            self._links.with_parents(self._of_axis(a)) for a in ("latitude", "longitude")
+            self._links.with_parents(self._dimensions_of_axis(a)) for a in ("latitude", "longitude")
         )
         if north and east and not north & east:
             raise UsageError(
@@ -165,14 +168,18 @@ class Geometry:
         """Say whether each series runs along the vertical, and not along time."""
         if any(word in feature_type for word in ("profile", "timeseries", "trajectory")):
             return "profile" in feature_type
-        time, level, place = (self._of_axis(axis) for axis in ("time", VERTICAL, "latitude"))
+        time, level, place = (
+            self._dimensions_of_axis(axis) for axis in ("time", VERTICAL, "latitude")
+        )
         is_moored = not place and any(variable.name in time for variable in self.axes.values())
         return bool(level - time) and not is_moored
 
     def _element_dimension(self) -> str:
         """Choose the dimension that the rows of one series run along."""
         rows, links = self._rows, self._links
-        time, level, place = (self._of_axis(axis) for axis in ("time", VERTICAL, "latitude"))
+        time, level, place = (
+            self._dimensions_of_axis(axis) for axis in ("time", VERTICAL, "latitude")
+        )
         of_series = [links.of(variable) for variable in self.variables if variable.text("cf_role")]
         if self._are_profiles:
             of_series += [place, time]

@@ -32,6 +32,7 @@ _GUARD_DECIMALS = 3  # kept below the step of a packed variable, if its scale ha
 
 
 def check_size(count: int, what: str) -> None:
+    """Refuse an array of over `MOST_VALUES` before it is read."""
     if count > MOST_VALUES:
         raise LimitError(
             f"{what} has {count:,} values, and the limit is {MOST_VALUES:,}; "
@@ -116,6 +117,7 @@ class NetcdfVariable:
         return np.asarray(absent)
 
     def _fills(self, attribute: str) -> list[Any]:
+        """Give the fill values that an attribute states, in each form that may be stored."""
         given = np.ravel(self.attributes[attribute])
         if given.dtype.kind == "i" and self.stored.dtype.kind == "u":  # it is `_Unsigned` too
             return list(given.astype(self.stored.dtype).tolist())
@@ -154,6 +156,7 @@ class NetcdfVariable:
 
 
 def attribute_text(value: Any) -> str:
+    """Spell an attribute of any type as one trimmed text."""
     if isinstance(value, bytes):
         return value.decode("latin-1").strip("\0 ")
     if isinstance(value, list | tuple | np.ndarray):
@@ -219,7 +222,7 @@ def _with_strings(given: Iterable[NetcdfVariable]) -> list[NetcdfVariable]:
             dimensions=variable.dimensions[:-1],
             shape=variable.shape[:-1],
             dtype=np.dtype(f"S{max(variable.shape[-1], 1)}"),
-            read=partial(_joined, variable),
+            read=partial(_joined_characters, variable),
         )
         if variable.dtype == "S1" and variable.shape and not of_values[variable.dimensions[-1]]
         else variable
@@ -227,7 +230,7 @@ def _with_strings(given: Iterable[NetcdfVariable]) -> list[NetcdfVariable]:
     ]
 
 
-def _joined(characters: NetcdfVariable) -> NDArray[np.bytes_]:
+def _joined_characters(characters: NetcdfVariable) -> NDArray[np.bytes_]:
     *shape, width = characters.shape
     if not width:
         return np.zeros(shape, "S1")
