@@ -16,6 +16,7 @@ import typer
 from tapeimg.errors import TapeError
 
 _ENDING_SIGNALS = ("SIGTERM", "SIGHUP", "SIGBREAK")  # Windows has only the first and the last
+_OBJECTS_BETWEEN_SCANS = 50_000  # by the garbage collector; more than the later imports make
 _CONTROLS = {
     code: f"\\x{code:02x}" for code in (*range(32), *range(127, 160)) if chr(code) not in "\n\t"
 }
@@ -84,6 +85,7 @@ def run(name: str, app: Callable[[], typer.Typer]) -> NoReturn:
             _load(app)(prog_name=name)
         finally:
             sys.stdout.flush()
+            gc.freeze()  # the process is ending, so nothing needs collecting
     except KeyboardInterrupt:
         sys.exit(128 + signal.SIGINT)
     except Exception as error:
@@ -131,6 +133,7 @@ def _load(app: Callable[[], typer.Typer]) -> typer.Typer:
         return app()
     finally:
         gc.freeze()
+        gc.set_threshold(_OBJECTS_BETWEEN_SCANS)
         gc.enable()
 
 
