@@ -92,7 +92,7 @@ class Image:
 
     def damage(self) -> Iterator[str]:
         """A sentence for the first stretch that was skipped and may have been data, if any was."""
-        hurt = [skip for skip in self.skipped if skip.kind != "trailing"]
+        hurt = [skip for skip in self.skipped if skip.is_loss]
         if hurt:
             more = f" It has {counted(len(hurt), 'such place')}." if len(hurt) > 1 else ""
             yield f"In {self.name}, {hurt[0]}{more}"
@@ -108,7 +108,7 @@ class Image:
     @property
     def damaged(self) -> bool:
         """Whether anything that may have been data was skipped, or is in doubt."""
-        return any(skip.kind != "trailing" for skip in self.skipped) or bool(self.doubts)
+        return any(skip.is_loss for skip in self.skipped) or bool(self.doubts)
 
     @property
     def is_dump(self) -> bool:

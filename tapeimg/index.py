@@ -1,5 +1,6 @@
 """What reading an image yields: where its entries lie, and what was passed over."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -25,6 +26,11 @@ class Skip:
     before: int  # the index of the next entry
     reason: str
     kind: SkipKind
+
+    @property
+    def is_loss(self) -> bool:
+        """Whether the bytes may have been data."""
+        return self.kind != "trailing"
 
     def __str__(self) -> str:
         if not self.size:
@@ -65,6 +71,11 @@ class Index(NamedTuple):
         """Make one entry of bytes that have no framing."""
         zero, no = np.zeros(1, np.int64), np.zeros(1, bool)
         return cls("raw", data, zero, np.array([len(data)], np.int64), no, no, zero)
+
+    def insert(self, places: Ints, other: "Index") -> "Index":
+        """Put each entry of another index before the entry here that `places` names."""
+        pairs: Iterable[tuple[NDArray[Any], ...]] = zip(self[2:], other[2:], strict=True)
+        return Index(self.container, self.data, *(np.insert(a, places, b) for a, b in pairs))
 
     def take(self, entries: Ints | Mask | slice) -> "Index":
         """Choose some entries."""

@@ -59,7 +59,7 @@ def container_to_write(path: Path | None, image: Image | None, named: str | None
 
 def check_sound(image: Image, kept: int) -> None:
     """Refuse to write after the first `kept` entries if damage lies before that point."""
-    hurt = [skip.before for skip in image.skipped if skip.kind != "trailing"]
+    hurt = [skip.before for skip in image.skipped if skip.is_loss]
     if hurt and (hurt[0] < kept or kept == len(image)):
         raise DriveError(
             "The image is damaged before this point, and writing would drop the damaged "

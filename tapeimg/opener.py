@@ -68,7 +68,7 @@ def _open_dumps(sources: Sequence[Source], named: str | None) -> Image:
         contents.append(dump.data if dump else np.empty(0, np.uint8))
         if dump:
             compression = compression or dump.compression
-            for skip in (skip for skip in dump.skipped if skip.kind != "trailing"):
+            for skip in (skip for skip in dump.skipped if skip.is_loss):
                 start = size + skip.offset
                 losses.append(Loss(start, start + skip.size, skip.reason, skip.kind))
             size += len(dump.data)

@@ -1,6 +1,5 @@
 """Printing: JSON, aligned columns, findings and progress."""
 
-import json
 import sys
 import textwrap
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -18,6 +17,8 @@ SHOWN = 3  # findings of one code
 
 
 def print_json(value: Any) -> None:
+    import json
+
     print(json.dumps(value, indent=2, allow_nan=False))
 
 

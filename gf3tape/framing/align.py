@@ -20,6 +20,7 @@ from gf3tape.framing.heads import (
     SHAPED,
     SURE,
     Heads,
+    looks_like_gf3,
     proves_itself,
     spliced,
     zeroed,
@@ -58,13 +59,6 @@ def find_records(tape: R, lows: Ints, highs: Ints, *, unit: int = 0) -> tuple[R,
     rest = ~grid.regular
     others = whole_records(tape, lows[rest], highs[rest], unit=unit, cut=rest[-1], known=known)
     return tape, np.sort(np.append(_intact(tape, heads), others), kind="stable")
-
-
-def looks_like_gf3(heads: Heads) -> bool:
-    """Whether the heads of an input's records show that it is a GF3 tape at all."""
-    return bool(
-        (heads.grade == SURE).any() or (len(heads.ids) and heads.marking != STANDARD_MARKING)
-    )
 
 
 def whole_records(

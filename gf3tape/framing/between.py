@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gf3tape.framing.characters import TapeCharacters
-from gf3tape.framing.faults import Fault, estimate
+from gf3tape.framing.faults import Fault, FaultKind, estimate
 from gf3tape.framing.filler import LONGEST, filler_kind, is_padding
 from gf3tape.framing.heads import HEAD, SHAPED, Heads
 from gf3tape.records.headers import END, FILE, NO_MORE, TAPE, TEST
@@ -103,14 +103,14 @@ class _Judge:
         closed |= not self._tape.marking.chain
         return closed and stretch.size < self._file_unit and stretch.next_id in (None, TAPE, FILE)
 
-    def _harmless_kind(self, stretch: _Stretch) -> str | None:
+    def _harmless_kind(self, stretch: _Stretch) -> FaultKind | None:
         if stretch.is_padding:
             return "padding"
         filler = filler_kind(self._tape, stretch.begin, stretch.end)
         among_records = stretch.last_id is not None and stretch.next_id is not None
         blanked_out = among_records and stretch.size >= RECORD > self._tape.step
         if filler == "labels":
-            return filler
+            return "labels"
         if filler == "blanks" and not blanked_out:
             return "padding"
         if stretch.last_id == END and stretch.next_id is None:
@@ -128,7 +128,7 @@ class _Judge:
         ends_well = step > 1 or text.endswith((b"\n", b"\r", b"\xef\xbb\xbf"))
         return ends_well and not any(_GF3_LINE.match(text, at) for at in range(0, len(text), LINE))
 
-    def _damage(self, stretch: _Stretch) -> tuple[str, bool]:
+    def _damage(self, stretch: _Stretch) -> tuple[FaultKind, bool]:
         """What kind of damage a stretch shows, and whether it lies in place over whole records."""
         tape = self._tape
         if stretch.end == self._high and stretch.size < RECORD:

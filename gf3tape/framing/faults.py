@@ -1,17 +1,39 @@
 """What was left out of a volume, or mended on the way, and why."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
 from operator import attrgetter
+from typing import Literal, NamedTuple
 
 from gf3tape.records.layout import RECORD
+from tapeimg.index import Skip, SkipKind
+
+FaultKind = Literal[
+    "bad-block",
+    "bad-block-kept",
+    "broken-frame",
+    "cut-short",
+    "high-bit",
+    "labels",
+    "misaligned",
+    "padding",
+    "short-block",
+    "title",
+    "trailing",
+    "translation-table",
+    "unreadable",
+    "zeroed",
+]
+SKIP_KINDS: dict[SkipKind, FaultKind] = {
+    "damage": "broken-frame",
+    "truncated": "cut-short",
+    "trailing": "trailing",
+}
 
 
-@dataclass(frozen=True)
-class Fault:
+class Fault(NamedTuple):
     """A stretch of the image that gave no record, or something odd that cost nothing."""
 
-    kind: str
+    kind: FaultKind
     before: int  # the index of the first sound record after it
     offset: int
     size: int
@@ -21,7 +43,7 @@ class Fault:
     detail: str = ""
 
 
-_DETAILS = {
+_DETAILS: dict[FaultKind, str] = {
     "bad-block": "The drive flagged {size} bytes as bad; {lost}.",
     "zeroed": "Zero bytes stand in place of data; {lost}.",
     "short-block": "A block has the wrong length, so bytes were dropped or added; {lost}.",
@@ -45,6 +67,12 @@ def estimate(size: int) -> int:
     return max(1, (size + RECORD // 2) // RECORD)
 
 
+def skip_fault(skip: Skip, before: int) -> Fault:
+    """Say what it means for the records that the container passed over some bytes."""
+    records = estimate(skip.size) if skip.is_loss else 0
+    return Fault(SKIP_KINDS[skip.kind], before, skip.offset, skip.size, records, detail=skip.reason)
+
+
 def summarise(faults: Iterable[Fault]) -> tuple[Fault, ...]:
     """Faults in tape order, with neighbours of one kind merged and each put into words."""
     groups: dict[tuple[str, int], list[Fault]] = {}
@@ -52,15 +80,14 @@ def summarise(faults: Iterable[Fault]) -> tuple[Fault, ...]:
         place = -1 if fault.kind in _TOLD_ONCE else fault.before
         groups.setdefault((fault.kind, place), []).append(fault)
     merged = (_merge(group) if group[1:] else group[0] for group in groups.values())
-    return tuple(replace(fault, detail=_in_words(fault)) for fault in merged)
+    return tuple(fault._replace(detail=_in_words(fault)) for fault in merged)
 
 
 def _merge(faults: Sequence[Fault]) -> Fault:
     first = faults[0]
     # A broken frame is told as a whole, and so are the gaps that were found in it.
     outside = [f for f in faults[1:] if first.records or f.offset >= first.offset + first.size]
-    return replace(
-        first,
+    return first._replace(
         size=first.size + sum(fault.size for fault in outside),
         records=sum(fault.records for fault in faults),
         exact=all(fault.exact for fault in faults),
@@ -78,8 +105,8 @@ def by_cause(faults: Sequence[Fault]) -> Iterator[Fault]:
             yield fault
     for group in losses.values():
         cause = max(group, key=lambda fault: (bool(fault.detail), fault.kind == "bad-block"))
-        whole = replace(_merge(group), kind=cause.kind, detail=cause.detail)
-        yield replace(whole, records=estimate(whole.size)) if group[1:] else whole
+        whole = _merge(group)._replace(kind=cause.kind, detail=cause.detail)
+        yield whole._replace(records=estimate(whole.size)) if group[1:] else whole
 
 
 def _in_words(fault: Fault) -> str:

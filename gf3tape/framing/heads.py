@@ -11,6 +11,7 @@ from gf3tape.framing.marking import (
     FIXED_LINES,
     IS_COUNTER,
     LAWFUL,
+    STANDARD_MARKING,
     FirstBytes,
     LineMarks,
     Marking,
@@ -207,6 +208,13 @@ def zeroed(tape: TapeCharacters, heads: Heads) -> Mask:
     wiped |= probes[:, -1] & (zero == 0)
     wiped[wiped] = ~byte_class(tape.marking.nul_padded)[heads.ids[wiped]]
     return wiped
+
+
+def looks_like_gf3(heads: Heads) -> bool:
+    """Whether the heads of an input's records show that it is a GF3 tape at all."""
+    return bool(
+        (heads.grade == SURE).any() or (len(heads.ids) and heads.marking != STANDARD_MARKING)
+    )
 
 
 def learn_heads(tape: Tape, starts: Ints) -> tuple[Tape, Heads]:

@@ -4,7 +4,7 @@ import codecs
 import re
 import unicodedata
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,8 +35,7 @@ _STARTS_RECORD = re.compile(rb"[0-8A]")
 _UTF16 = {"utf-16-le": "<u2", "utf-16-be": ">u2"}
 
 
-@dataclass(frozen=True)
-class Style:
+class Style(NamedTuple):
     """How a file lays out its lines."""
 
     width: int

@@ -1,15 +1,13 @@
 """Records out of a text file of 80- or 1920-column lines."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from gf3tape.framing.align import find_records, looks_like_gf3
+from gf3tape.framing.align import find_records
 from gf3tape.framing.between import faults_between
 from gf3tape.framing.characters import PaddedLines, gather
-from gf3tape.framing.faults import Fault
+from gf3tape.framing.faults import Fault, FaultKind
 from gf3tape.framing.framed import FramedRecords
-from gf3tape.framing.heads import SHAPED, Heads, ends_in_place, learn_heads
+from gf3tape.framing.heads import SHAPED, Heads, ends_in_place, learn_heads, looks_like_gf3
 from gf3tape.framing.lines import Style, counts_characters, line_starts, narrow, split
 from gf3tape.framing.marking import number, numbered_lines
 from gf3tape.records.fields import BLANK
@@ -55,9 +53,9 @@ def read_text(
     for gap in faults_between(lines, starts, lows, highs):
         begin, end = offset(gap.offset), offset(gap.offset + gap.size)
         cut = gap.records and end == len(original) and not ended
-        kind = "cut-short" if cut else gap.kind
+        kind: FaultKind = "cut-short" if cut else gap.kind
         where = _where(lines, gap, style.spacing) if gap.records else ""
-        faults.append(replace(gap, kind=kind, offset=begin, size=end - begin, detail=where))
+        faults.append(gap._replace(kind=kind, offset=begin, size=end - begin, detail=where))
     notes = {
         "CRLF": style.crlf,
         "CR": style.newline == ord("\r"),

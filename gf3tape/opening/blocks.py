@@ -4,26 +4,19 @@ import re
 
 import numpy as np
 
-from gf3tape.framing.anchors import find_anchors
-from gf3tape.framing.characters import TapeCharacters, gather
-from gf3tape.records.headers import FILE, TAPE
+from gf3tape.framing.characters import gather
 from gf3tape.records.layout import byte_class
 from gf3tape.runs import Mask
-from tapeimg.charset import ASCII, BAD_PARITY, EBCDIC, Charset, recognise
+from tapeimg.charset import BAD_PARITY, Charset
 from tapeimg.image import Image
-from tapeimg.index import LINE, RECORD, Index, Ints
+from tapeimg.index import LINE, RECORD
 from tapeimg.labels import label_blocks
 from tapeimg.limits import MOST_STRAY
 from tapeimg.wrappers import Unwrapping, stray
 
 # The start of a record, or a piece of its numbers: what is left of a block, and no noise.
 _REMAINS = re.compile(rb"[0-8][0-9]|[0-8]\Z|[ 0-9.+-]*[0-9][ -Z]*\Z")
-_CARDS_APART = re.compile(
-    rb"001(?P<strays>.{1,%d}?)([0-8]).{76}002.{1,%d}?\2.{76}003" % (MOST_STRAY, MOST_STRAY),
-    re.DOTALL,
-)
 _IS_TEXT = byte_class(bytes([*range(0x20, 0x7F), BAD_PARITY]))
-_STRAYS_SEEN = 4  # times that stray bytes must be seen in a dump, to be regular
 
 
 def trimmed_width(image: Image, code: Charset) -> int:
@@ -85,46 +78,3 @@ def _is_whole_without(image: Image, tiny: Mask) -> Mask:
     whole: Mask = np.bincount(files, image.lengths * ~tiny)[files] % LINE == 0
     whole |= ~np.append(image.marks[1:], True)
     return whole
-
-
-def peel_strays_of_dump(image: Image, job: Unwrapping) -> list[Image]:
-    """Cut a dump into its blocks again, if the same few stray bytes follow every one of them.
-
-    Only the records show where the blocks were, so this wrapper has to know GF3.
-    """
-    if not image.is_dump or len(image.data) < RECORD:
-        return []
-    tape = TapeCharacters(image.data, recognise(image.data[: 2**20 : 17], [ASCII, EBCDIC]))
-    if cards := _CARDS_APART.search(tape.read(0, min(len(image.data), 2**20)).tobytes()):
-        return [image.blocked(LINE + len(cards["strays"]))]  # then they come off as from any tape
-    if _blocks_of_dump(tape, min(len(image.data), 2**20)) is None:
-        return []
-    if (blocks := _blocks_of_dump(tape, len(image.data))) is None:
-        return []
-    starts, lengths = blocks
-    none = np.zeros(len(starts), bool)
-    index = Index(image.container, image.data, starts, lengths, none, none, starts)
-    return [image.with_index(index, wrapper=stray.AFTER)]
-
-
-def _blocks_of_dump(tape: TapeCharacters, size: int) -> tuple[Ints, Ints] | None:
-    """The starts and lengths of the blocks that stray bytes divide, if they are regular."""
-    records = find_anchors(tape, np.array([0]), np.array([size]))
-    spans = np.diff(records, append=size)
-    seen = np.bincount(spans % RECORD, minlength=RECORD)[1 : MOST_STRAY + 1]
-    if seen.max() < _STRAYS_SEEN or records[0] > MOST_STRAY:
-        return None
-    strays = int(seen.argmax()) + 1
-    closes_block = (spans % RECORD == strays) & (spans > RECORD)
-    end = size if closes_block[-1] else size + strays
-    starts = records[np.append(True, closes_block[:-1])]
-    lengths = np.diff(starts, append=end) - strays
-    # Bytes that were added within records keep no rhythm. Only a file's last block is short.
-    ends_file = np.append(np.isin(tape.take(starts[1:], 0, 1)[:, 0], (TAPE, FILE)), True)
-    usual = lengths.max() if ends_file.all() else np.median(lengths[~ends_file])
-    regular = (lengths == usual) | (ends_file & (lengths < usual))
-    if regular.mean() < 0.8:
-        return None
-    # A block that lost as many bytes as there are strays runs into the next. It is cut short.
-    starts = np.union1d(starts, np.intersect1d(starts[lengths > usual] + int(usual), records))
-    return starts, np.diff(starts, append=end) - strays

@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from gf3tape.findings import DataError, Findings
@@ -85,7 +84,7 @@ def _contents(file: Image, job: Unwrapping, options: ReadingOptions) -> list[Con
     if options.format not in FORMATS and (options.format or is_table):
         return [Content(file)]
     # A format that is named claims any file, so it is used only if the content shows no other.
-    for how in dict.fromkeys([replace(options, format=None), options]):
+    for how in dict.fromkeys([options._replace(format=None), options]):
         found = [c for c in Peeler(how, Unwrapping()).contents(file.head(_TRIAL)) if c.is_known]
         if found and all(options.format in (None, c.legacy.format) for c in found if c.legacy):
             return Peeler(how, job).contents(file)

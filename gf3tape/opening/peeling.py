@@ -8,14 +8,12 @@ that, the one that gives most is taken.
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from gf3tape.glance import GLANCE, may_be_bundle, may_be_data
-from gf3tape.opening.blocks import peel_strays_of_dump
 from gf3tape.opening.contents import Content
 from gf3tape.opening.records import ANY_CODE, CodeChoice, read_volume
 from gf3tape.records.headers import END, FILE, SERIES, TAPE
@@ -86,8 +84,7 @@ class _Attempt(NamedTuple):
 _NOTHING = _Attempt([])
 
 
-@dataclass(frozen=True)
-class ReadingOptions:
+class ReadingOptions(NamedTuple):
     """What the user has said of the inputs."""
 
     container: str | None = None
@@ -152,6 +149,8 @@ class Peeler:
 
     def _is_promising(self, image: Image) -> bool:
         """Whether a glance at the start and the middle of an image shows anything of ours."""
+        from gf3tape.glance import GLANCE, may_be_bundle, may_be_data
+
         head = image.head(GLANCE)
         start = head.joined(np.arange(len(head)))
         middle = image.data[len(image.data) // 4 * 2 :][:GLANCE]
@@ -176,6 +175,8 @@ class Peeler:
         if image.framed:
             yield from (stray.peel, partial(stray.peel, before=True))
         elif not best.known or all(content.is_dump for content in best.contents):
+            from gf3tape.opening.strays import peel_strays_of_dump
+
             yield peel_strays_of_dump
         if best.is_poor and swapped.NAME not in image.wrappers:
             for wrapper in (swapped, tape_files):
@@ -211,7 +212,7 @@ class Peeler:
 
     def _contents_within(self, files: list[Image]) -> list[Content]:
         """Peel what a wrapper held. A container that the user named is only that of the input."""
-        inner = Peeler(replace(self.options, container=None), self.job)
+        inner = Peeler(self.options._replace(container=None), self.job)
         return [content for file in files for content in inner.contents(file)]
 
     def _recognise(self, image: Image) -> list[Content]:

@@ -1,17 +1,20 @@
-"""Reading one image for GF3 records: its code, its disk form, and what is no part of it."""
+"""Reading one image for GF3 records: its code, its disk form, and what is no part of it.
+
+The modules that search text, dumps and hurt blocks are imported on use, as a sound image needs
+none of them and `info` should start quickly.
+"""
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from gf3tape.findings import Findings
 from gf3tape.framing import Fault, Volume
-from gf3tape.framing.blocks import read_blocks, read_dump, skip_fault
+from gf3tape.framing.blocks import Blocks
+from gf3tape.framing.faults import skip_fault
 from gf3tape.framing.framed import FramedRecords
-from gf3tape.framing.lines import find_style, narrow, wide_encoding
-from gf3tape.framing.text import read_text
 from gf3tape.opening.blocks import pad_trimmed, trimmed_width, without_noise
 from gf3tape.opening.evidence import is_gf3
 from gf3tape.records.headers import TEST
@@ -32,8 +35,7 @@ _TAPE_START = re.compile(
 _NOT_RECORDS = ("unreadable", "misaligned")
 
 
-@dataclass(frozen=True)
-class CodeChoice:
+class CodeChoice(NamedTuple):
     """The codes that an input may be in."""
 
     named: Charset | None = None
@@ -75,6 +77,10 @@ def read_volume(image: Image, codes: CodeChoice, job: Unwrapping) -> Volume:
 
 def _read_file(image: Image, codes: CodeChoice, findings: Findings) -> tuple[FramedRecords, str]:
     """Read a disk file as lines of text, or else as a dump. The second value says which."""
+    from gf3tape.framing.lines import find_style, narrow, wide_encoding
+    from gf3tape.framing.salvage import read_dump
+    from gf3tape.framing.text import read_text
+
     encoding = wide_encoding(image.data)
     data = narrow(image.data, encoding) if encoding else image.data
     code = codes.find(data[:_SAMPLE], data)
@@ -115,7 +121,11 @@ def _read_blocks(
         tape_file = 1 + files_before + int(image.marks[image.offsets < first].sum())
         message = f"{counted(len(image.noise), 'block')} of a few bytes: noise between the records."
         findings.add("block-noise", message, source=image.name, tape_file=tape_file, offset=first)
-    framed = read_blocks(image, code, keep_bad=job.keep_bad)
+    blocks = Blocks(image, code, keep_bad=job.keep_bad)
+    if (framed := blocks.sound_records()) is None:
+        from gf3tape.framing.salvage import salvage_blocks
+
+        framed = salvage_blocks(blocks)
     if framed.tape_files is not None:
         framed.tape_files += files_before
     return framed

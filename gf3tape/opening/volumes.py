@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -53,7 +52,7 @@ class UnwrappedInput:
         """Read again in the private codes of other files whatever has no tape header itself."""
         if not all(TAPE in content.ids for content in self.contents):
             headed = {c.name: c for c in self.contents if TAPE in c.ids}
-            self._options = replace(self._options, codes=codes)
+            self._options = self._options._replace(codes=codes)
             self.contents = [headed.get(content.name, content) for content in self._peel()]
 
     def tapes(self) -> list[BundledTape]:
@@ -116,7 +115,7 @@ def read_inputs(
     volumes = [c.volume for given in inputs for c in given.contents if c.volume is not None]
     if private := list(dict.fromkeys(v.charset for v in volumes if v.charset.name == "learned")):
         for given in inputs:
-            given.borrow(replace(codes, borrowed=private))
+            given.borrow(codes._replace(borrowed=private))
     return inputs
 
 
