@@ -16,6 +16,7 @@ from tapeimg.index import Ints
 
 _GF3_LINE = re.compile(rb"[0-8].{76}0[0-9][0-9]|A{80}|[0-9 ]{60}[0-9]", re.DOTALL)
 _LONGEST_TITLE = 1000  # lines
+_SAMPLE = 4 * LINE  # bytes; enough to tell one record from another
 
 
 class _Stretch(NamedTuple):
@@ -86,7 +87,11 @@ class _Judge:
         if kind := self._harmless_kind(stretch):
             return Fault(kind, *place)
         kind, exact = self._damage(stretch)
-        return Fault(kind, *place, estimate(stretch.size), exact, stretch.head)
+        sample = b""
+        if kind == "misaligned" and stretch.head:
+            stop = min(stretch.end, stretch.begin + _SAMPLE)
+            sample = self._tape.read(stretch.begin, stop).tobytes()
+        return Fault(kind, *place, estimate(stretch.size), exact, stretch.head, sample=sample)
 
     def _records_wiped(self, stretch: _Stretch) -> int:
         """How many records some zeros stand in place of. None, if they only fill up a unit."""

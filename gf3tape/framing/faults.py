@@ -41,6 +41,7 @@ class Fault(NamedTuple):
     exact: bool = False  # whether that number is certain
     head: bytes = b""  # the first 20 bytes of the first record left out, if they look sound
     detail: str = ""
+    sample: bytes = b""  # more of that record's start, where only a piece of it is left
 
 
 _DETAILS: dict[FaultKind, str] = {

@@ -112,7 +112,9 @@ def _silent_gap(place: Break) -> Gap | None:
     starts_block = links.stream.starts_block[links.records[at]]
     size = place.volume.blocking if starts_block else 1
     lost: object
-    if evidence.jumps[at] or (evidence.out_of_place[at] and (links.marks[at] or due is None)):
+    if evidence.jumps[at] or (
+        evidence.out_of_place[at] and (evidence.starts_file[at] or due is None)
+    ):
         lost = True
     elif found == FILE and links.marks[at] > 1 and size > 1:
         lost = True  # one block can hold a whole file
@@ -196,8 +198,15 @@ def _place_lacking(
     message = f"{lacking} of the series that the file header counts are not there."
     findings.add("series-lost", message, **_count_place(evidence, file))
 
-    unplaced = lacking - sum(loss.lost[: loss.file_ends].count(SERIES) for loss in losses)
+    def count_unplaced() -> int:
+        return lacking - sum(loss.lost[: loss.file_ends].count(SERIES) for loss in losses)
+
     wide = [loss for loss in losses if loss.several]
+    if count_unplaced() > 0 and not wide:  # then a gap was larger than it looks
+        wide = [loss for loss in losses if loss.size_unknown]
+        for loss in wide:
+            loss.widen()
+    unplaced = count_unplaced()
     if unplaced > 0 and len(wide) == 1:  # so the series after it keep their numbers
         wide[0].lost[wide[0].file_ends : wide[0].file_ends] = [SERIES] * unplaced
     if unplaced <= 0 or wide:

@@ -9,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gf3tape.records.headers import (
+    CYCLE_DEFINITION,
     CYCLES,
     DEFINITIONS,
     END,
     FILE,
+    HEADER_DEFINITION,
     MAY_FOLLOW,
     NOTE,
     SERIES,
@@ -69,8 +71,8 @@ def learn_chain(
 ) -> frozenset[NextByte] | None:
     """Find the wrong bytes that a fixed rule explains, or None if the chain was never kept.
 
-    `series_all_there` marks the records of the files that have all the series that they count,
-    and `miscounted` those whose counters also show something amiss.
+    `series_all_there` marks the records that follow one of a file with all the series that it
+    counts, and `miscounted` those whose counters jump.
     """
     # Across a gap, or from one reel to the next, a byte says nothing of the writer.
     seen = ~links.after_gap & (links.previous_ids != END) & (links.ids != TAPE)
@@ -151,8 +153,8 @@ def _loss_would_explain(links: Links, at: int, seen: Mask, series_all_there: boo
 
     end = links.heading_end(at)
     leads_to = int(links.ids[end]) if end < len(links) else END
-    header_lost_too = announced in (SERIES, CYCLES) and level == SERIES and leads_to == CYCLES
-    if header_lost_too and series_all_there and links.flags[at - 1] != 1:
+    takes_header = announced == SERIES or (announced == leads_to == CYCLES and level == SERIES)
+    if takes_header and series_all_there and links.flags[at - 1] != 1:
         return False  # the series count shows that no header is lost
     if links.may_follow_lost_block(at):
         return True
@@ -168,6 +170,7 @@ def _loss_would_explain(links: Links, at: int, seen: Mask, series_all_there: boo
         return bool(misfiles or (announced == SERIES and level == FILE))
     if announced == SERIES:  # where headers hold the cycles, one lost record is lost rows
         in_headers = (links.count[links.series_headers] > 0).any()
+        in_headers &= HEADER_DEFINITION not in links.ids[at:end]  # no series comes before that
         return bool(links.flags[at - 1] == 1 or (found == NOTE and in_headers))
     return bool(cuts_short)
 
@@ -176,6 +179,8 @@ def _could_have_stood(links: Links, at: int) -> bool:
     """Whether the record that was announced may lawfully come at a place."""
     last, announced = int(links.ids[at - 1]), int(links.announced[at])
     if announced not in MAY_FOLLOW[last] or announced not in _AT_LEVEL[int(links.levels[at - 1])]:
+        return False
+    if announced == CYCLES and CYCLE_DEFINITION not in links.ids[:at] and not links.gaps:
         return False
     has_marks = len(links.stream.volume(links.records[at]).marks) > 0
     return not (announced == FILE and has_marks and not links.marks[at])

@@ -127,8 +127,17 @@ class CycleRecords:
         records, cycles = self._standard_excess
         return np.asarray((records != 0) | (cycles != 0))
 
-    def learn(self, undisturbed: Mask) -> CounterHabits:
-        """Find how each counter was kept, from the records that no known loss stands before."""
+    @property
+    def jumps(self) -> Mask:
+        """Which records have both counters ahead of what GF3 would give them, or both behind."""
+        records, cycles = self._standard_excess
+        return np.asarray((records * cycles > 0) & (self.number > 0))
+
+    def learn(self, undisturbed: Mask, headers_all_there: Mask) -> CounterHabits:
+        """Find how each counter was kept, from the records that no known loss stands before.
+
+        `headers_all_there` marks the records of the files that cannot have lost a series header.
+        """
         departing = self.departures_from_standard & undisturbed
         if not departing.any():
             return STANDARD_COUNTERS
@@ -137,10 +146,11 @@ class CycleRecords:
             self._best(self.preceding, ("cycles before", "cycles so far"), (0, 1), undisturbed),
         )
         # One departure that both counters agree on is a loss, unless both only run on.
-        records, cycles = self._standard_excess
-        agreed = departing & (records * cycles > 0) & (self.number > 0)
+        is_loss = departing & self.jumps
+        if not any(learnt):  # a loss sets counters back only if it takes a header
+            is_loss &= ~(headers_all_there & (self.number == 1))
         run_on = all(counting and counting.scope != "series" for counting in learnt)
-        if np.count_nonzero(departing) == 1 and agreed.any() and not run_on:
+        if np.count_nonzero(departing) == 1 and is_loss.any() and not run_on:
             return STANDARD_COUNTERS
         return learnt
 

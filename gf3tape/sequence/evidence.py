@@ -76,6 +76,16 @@ class Evidence:
         return chain.departures(self.links) & ~chain.explained(self.links, self.habits.next_bytes)
 
     @cached_property
+    def starts_file(self) -> Mask:
+        """Which records come after a mark, or open a series that restarts a file's counter."""
+        links, counting = self.links, self.habits.counters.number
+        starts: Mask = links.marks > 0
+        if counting and counting.scope == "file" and not starts.any():
+            headers = links.headers[self.miscounted & (links.number == counting.first)]
+            starts[headers] = links.previous_ids[headers] == CYCLES
+        return starts
+
+    @cached_property
     def out_of_place(self) -> Mask:
         """Which records have a mark or an id before them that only a loss explains.
 
@@ -83,7 +93,7 @@ class Evidence:
         """
         links = self.links
         opens_file = (links.ids == FILE) | (links.ids == TAPE) | (links.previous_ids == END)
-        after_mark = (links.marks > 0) & ~opens_file
+        after_mark = self.starts_file & ~opens_file
         after_cycles = (links.previous_ids == CYCLES) & (links.ids < FILE) & (links.ids != TAPE)
         level = np.append(TAPE, links.levels[:-1])
         data_due = (level == FILE) | ((level == SERIES) & (links.previous_ids == CYCLE_DEFINITION))
@@ -137,7 +147,7 @@ class Evidence:
     def files(self) -> Indexes:
         """A number for each stretch from one file header, or sign of a lost one, to the next."""
         links = self.links
-        header_lost = (links.marks > 0) & self.out_of_place
+        header_lost = self.starts_file & self.out_of_place
         return np.cumsum((links.ids == FILE) | (links.ids == TAPE) | header_lost)
 
     @cached_property

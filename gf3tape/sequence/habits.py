@@ -63,15 +63,18 @@ def learn_habits(links: Links) -> Habits:
     stated = np.append(np.nan, links.series_counts[links.ids == FILE])
 
     cycle_records, miscounted = CycleRecords(links), np.zeros(len(links), bool)
-    if np.count_nonzero(departing := cycle_records.departures_from_standard) == 1:
-        miscounted[links.cycle_records] = departing
+    if np.count_nonzero(cycle_records.departures_from_standard) == 1:
+        miscounted[links.cycle_records] = cycle_records.jumps
 
-    next_bytes = chain.learn_chain(links, (stated == seen)[files], miscounted)
+    all_counted = (stated == seen)[files]
+    has_no_headers = not len(links.series_headers) and links.marks.any()
+    headers_all_there = all_counted[links.cycle_records] | has_no_headers
+    next_bytes = chain.learn_chain(links, np.roll(all_counted, 1), miscounted)
     disturbed = links.after_gap | (chain.departures(links) & ~chain.explained(links, next_bytes))
     habits = replace(
         habits,
         next_bytes=next_bytes,
-        counters=cycle_records.learn(~cycle_records.after(disturbed)),
+        counters=cycle_records.learn(~cycle_records.after(disturbed), headers_all_there),
         notes_number_on=_learn_note_numbers(links, ~disturbed[links.notes]),
     )
     # A file with cycles and no series header holds one series.
@@ -148,6 +151,7 @@ def _learn_flagging(links: Links) -> Flagging:
     proven &= repeats | (links.nexts[headers] != FILE)
     if (flagged_ends & repeats).any():  # nor is a record continued that has room left
         proven |= flagged_ends & repeats & links.has_room(headers)
+    proven |= flagged_ends & repeats & ~(flagged & ~repeats).any()  # no first record has the flag
     if (is_last & repeats & ~flagged).any() or not (proven.any() or flagged_ends.sum() > 1):
         return "all but the last"
     return "all" if (flagged & ~repeats).any() else "all but the first"

@@ -46,14 +46,15 @@ _IN_HEADING = byte_class([NOTE, *DEFINITIONS])
 
 
 class Gap(NamedTuple):
-    """Records that are known to have been left out. `head` is the start of the first."""
+    """Records that are known to have been left out. `head` and `sample` are as in `Fault`."""
 
     records: int
     exact: bool
     head: bytes = b""
+    sample: bytes = b""
 
     def join(self, later: "Gap") -> "Gap":
-        return Gap(self.records + later.records, self.exact and later.exact, self.head)
+        return self._replace(records=self.records + later.records, exact=self.exact and later.exact)
 
 
 class Links:

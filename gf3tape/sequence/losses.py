@@ -39,6 +39,7 @@ class Break:
         self.gap = links.gaps.get(at)
         self.lost: list[int] = []  # the ids of the stand-ins
         self.several = False  # more was lost than `lost` accounts for
+        self.size_unknown = False  # and if not, it still may have been
         self.level = level  # the id of the header that governs the end of `lost`
         self.last = int(links.ids[at - 1]) if at else END  # the id at the end of `lost`
 
@@ -100,17 +101,22 @@ class Break:
         elif due is not None and not (due == FILE and found == END):
             self.add(due)
         self.several = not self._accounts_for(gap)
+        self.size_unknown = not gap.exact
         self._rejoin(sure=gap.exact and not self.several)
 
         what = "a record" if due is None else f"a {RECORD_NAMES[due]}"
         more = ", and perhaps more records with it," if self.several else ""
         self.report("record-lost", f"Before this record, {what}{more} is lost.")
 
+    def widen(self) -> None:
+        """Take it that more is lost here than the links show."""
+        self.several = True
+        self._rejoin(sure=False)
+
     def splice(self) -> None:
         """Put in the end of one series and the header of the next, as the values call for."""
         self.add(CYCLES)
-        self.several = True
-        self._rejoin(sure=False)
+        self.widen()
         message = (
             "From this record on, the cycles lie outside the time or place that their header "
             "gives, though the other headers of the tape hold theirs."
@@ -141,6 +147,9 @@ class Break:
             return self._holds_no_header(gap, records)
         if not (0 < records <= cycles or records == cycles == 0):
             return False
+        read_again = links.stream.record(links.records[at]).startswith(gap.sample)
+        if records == 0 and gap.head[:1] == b"7" and not read_again:
+            return False  # two records with the same counters, which only two series can have
         # A series that began within the gap could not have counted this far.
         too_far = bool(ordinal >= gap.records)
         if gap.exact:
@@ -232,7 +241,7 @@ class Break:
         """Add a file header if one is, or may be, among the lost."""
         hidden = self.several and not self.volume.marked and self.level == SERIES
         climbs = level != self.level and (self.level == TAPE or level == FILE)
-        if self.links.marks[self.at] or climbs or (hidden and self.lacking < 0):
+        if self.evidence.starts_file[self.at] or climbs or (hidden and self.lacking < 0):
             self.add(FILE)
             self.several = True
             self._lose_definitions()

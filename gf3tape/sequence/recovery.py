@@ -89,7 +89,8 @@ def _report_faults(stream: Stream, findings: Findings) -> list[tuple[int, Gap]]:
         if fault.records and past_end:
             code = "image-trailing"
         elif fault.records:
-            gaps.append((record, Gap(_most_lost(volume, fault), fault.exact, fault.head)))
+            gap = Gap(_most_lost(volume, fault), fault.exact, fault.head, fault.sample)
+            gaps.append((record, gap))
         near = min(fault.before, len(volume) - 1)
         tape_file = int(volume.tape_files[near]) if len(volume) else None
         findings.add(

@@ -5,7 +5,7 @@ import io
 import pytest
 
 import gf3tape
-from tests import gf3
+from tests import gf3, habits
 from tests.gf3 import file_header, put, series_header
 from tests.sequence.test_habits import (
     CYCLES,
@@ -265,3 +265,36 @@ def test_a_last_file_header_that_says_nothing_is_the_terminator(byte, start, fil
     *items, last = two_series()[:-3]
     items.append(put(put(last, 2, byte), 242, start))
     assert len(gf3tape.open(repaired(items)).files) == files
+
+
+def small(*chosen, count=True, before=(), after=()):
+    """One series of two cycle records, with other records before its header and after it."""
+    file = [file_header(), list(before), series_header(), list(after), cycles(1, 2, 3)]
+    return habits.written_with(gf3.tape(file), chosen, counted=count)
+
+
+NOTES = gf3.notes("A REMARK")
+SHOWN_ONCE = {
+    "fixed counters, in a file that has its series": small("counters fixed", before=CYCLES),
+    "a series announced, in a file that has its series": small(
+        "next 6 after the last cycles", before=CYCLES
+    ),
+    "cycles announced before any definition": small(
+        "next 7 on series headers", count=False, after=[NOTES, CYCLES]
+    ),
+    "a blank byte before counters from zero": small(
+        "next blank on definitions", "records counted from 0", after=CYCLES
+    ),
+}
+
+
+@pytest.mark.parametrize("blocking", [1, 2, 5])
+@pytest.mark.parametrize("name", SHOWN_ONCE)
+def test_a_departure_that_shows_once_is_a_habit_if_the_tape_rules_out_a_loss(name, blocking):
+    with gf3tape.open(gf3.simh(gf3.blocks(SHOWN_ONCE[name], blocking)), errors="raise") as tape:
+        assert tape.table()["TEMP7XXD"].tolist() == [1, 2, 3]
+
+
+def test_fixed_counters_that_show_once_may_be_a_splice_where_no_series_are_counted():
+    rows, codes = rows_and_codes(gf3.simh(small("counters fixed", count=False, before=CYCLES)))
+    assert (rows, codes) == (ROWS[:2], {"record-lost", "orphans"})

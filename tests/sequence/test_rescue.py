@@ -3,7 +3,7 @@ import random
 import pytest
 
 import gf3tape
-from tests import campaign, gf3
+from tests import campaign, gf3, habits
 from tests.gf3 import file_header, series_header
 from tests.gf3 import parameter as p
 from tests.reading import read
@@ -262,3 +262,37 @@ def test_a_definition_is_corrected_in_a_text_copy(tmp_path):
     lines = text.read_text().replace("2J2", "2I2").splitlines()
     text.write_bytes("\r\n".join(line.rstrip() for line in lines).encode())
     assert rows(text) == (ALL, set())
+
+
+def torn(items, first, last):
+    """A dump that lost its bytes from within one record to within a later one."""
+    return gf3.bare(items[:first] + [items[first][:700], items[last][1500:]] + items[last + 1 :])
+
+
+def test_a_piece_of_another_record_with_the_same_counters_proves_a_splice():
+    items = habits.written_with(ITEMS)
+    found, codes = rows(torn(items, 8, 11))
+    assert (found, "orphans" in codes) == ([(3, 90)], True)
+
+
+def test_a_piece_of_a_record_that_is_then_read_again_costs_nothing():
+    assert rows(gf3.bare([*ITEMS[:9], ITEMS[9][:700], *ITEMS[9:]]))[0] == ALL
+
+
+def test_a_series_that_a_file_lacks_is_taken_to_be_in_its_gap_of_unknown_size():
+    series = [
+        [series_header(identifier=name), gf3.notes(name), gf3.notes("MORE", first=25), cycles(n)]
+        for n, name in enumerate("ABC", 1)
+    ]
+    items = gf3.tape([file_header(3), series], heading=scaled("1.0"))
+    found, codes = rows(torn(items, 8, 12))
+    assert (found, {"series-lost", "orphans"} <= codes) == ([(3, 3)], True)
+
+
+def test_a_counter_that_starts_again_shows_a_lost_file_header_in_a_dump():
+    series = [[series_header(identifier=name), cycles(1, 2, 3)] for name in "ABCD"]
+    files = [file_header(), series[:3]], [file_header(), scaled("10.0"), series[3]]
+    chosen = "records counted through the file", "next blank"
+    items = habits.written_with(gf3.tape(*files, heading=scaled("1.0")), chosen)
+    found, codes = rows(gf3.bare(items[:17] + items[19:]))
+    assert (len(found), "record-lost" in codes) == (9, True)
