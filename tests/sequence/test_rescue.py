@@ -266,7 +266,7 @@ def test_a_definition_is_corrected_in_a_text_copy(tmp_path):
 
 def torn(items, first, last):
     """A dump that lost its bytes from within one record to within a later one."""
-    return gf3.bare(items[:first] + [items[first][:700], items[last][1500:]] + items[last + 1 :])
+    return gf3.bare([*items[:first], items[first][:700], items[last][1500:], *items[last + 1 :]])
 
 
 def test_a_piece_of_another_record_with_the_same_counters_proves_a_splice():

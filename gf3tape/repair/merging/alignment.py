@@ -186,19 +186,26 @@ class _Side(NamedTuple):
     loose: Mask
     copies: Indexes  # how often each record comes in this row
     copies_opposite: Indexes  # and in the other
+    maybe_read_twice: Mask
 
     @classmethod
     def of(
         cls, fingerprints: NDArray[np.void], certain: Mask, loose: Mask, others: NDArray[np.void]
     ) -> "_Side":
-        counts = []
-        for digests in (np.sort(fingerprints["whole"]), np.sort(others["whole"])):
-            first = np.searchsorted(digests, fingerprints["whole"])
-            last = np.searchsorted(digests, fingerprints["whole"], side="right")
-            counts.append((last - first) * (fingerprints["whole"] != 0))
-        copies, copies_opposite = counts
+        digests = fingerprints["whole"]
+        copies, copies_opposite = _copies(digests, digests), _copies(digests, others["whole"])
+        # Between the two copies of a block that was read twice, no record comes only once.
+        in_stretch = np.where(copies > 1, digests + np.cumsum(copies == 1, dtype=np.uint64), 0)
         maybe_read_twice = (copies == 2) & (copies_opposite == 1)
-        return cls(fingerprints, certain & ~maybe_read_twice, loose, copies, copies_opposite)
+        maybe_read_twice &= _copies(in_stretch, in_stretch) == 2
+        return cls(
+            fingerprints,
+            certain & ~maybe_read_twice,
+            loose,
+            copies,
+            copies_opposite,
+            maybe_read_twice,
+        )
 
     @property
     def single(self) -> Mask:
@@ -208,6 +215,13 @@ class _Side(NamedTuple):
     def part(self, start: int, stop: int) -> "_Side":
         places = _Side._make(column[start:stop] for column in self)
         return places._replace(loose=self.loose[start : stop + 1])
+
+
+def _copies(digests: NDArray[np.uint64], among: NDArray[np.uint64]) -> Indexes:
+    """Count how often each digest comes among some others. That of a lost record never does."""
+    among = np.sort(among)
+    found = np.searchsorted(among, digests, side="right") - np.searchsorted(among, digests)
+    return np.asarray(found * (digests != 0))
 
 
 def _sides(slots: Alignment, reading: TapeReading) -> tuple[_Side, _Side]:
@@ -340,6 +354,9 @@ def _pair_costs(old: _Side, place: int, new: _Side, partners: slice) -> Indexes:
         maybe_read_twice = ~new.certain[partners] & (others["whole"] != 0)
         return np.where(maybe_read_twice, 2 * _ONE_LOST, _ONE_LOST)
     costs = _MISREAD[lanes_apart(others, one)] + _OTHER_HEAD * (others["head"] != one["head"])
+    # A record that was read twice may stand where another is lost, and is then nothing like it.
+    read_twice = new.maybe_read_twice[partners] | old.maybe_read_twice[place]
+    costs += _UNSEEN_LOSS * (read_twice & (costs >= _MISREAD[-1]))
     if old.copies_opposite[place]:
         costs += _BOTH_KNOWN * (new.copies_opposite[partners] > 0)
         is_single = old.copies[place] == old.copies_opposite[place] == 1
