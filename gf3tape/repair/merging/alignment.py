@@ -186,7 +186,6 @@ class _Side(NamedTuple):
     loose: Mask
     copies: Indexes  # how often each record comes in this row
     copies_opposite: Indexes  # and in the other
-    maybe_read_twice: Mask
 
     @classmethod
     def of(
@@ -204,7 +203,6 @@ class _Side(NamedTuple):
             loose,
             copies,
             copies_opposite,
-            maybe_read_twice,
         )
 
     @property
@@ -354,9 +352,6 @@ def _pair_costs(old: _Side, place: int, new: _Side, partners: slice) -> Indexes:
         maybe_read_twice = ~new.certain[partners] & (others["whole"] != 0)
         return np.where(maybe_read_twice, 2 * _ONE_LOST, _ONE_LOST)
     costs = _MISREAD[lanes_apart(others, one)] + _OTHER_HEAD * (others["head"] != one["head"])
-    # A record that was read twice may stand where another is lost, and is then nothing like it.
-    read_twice = new.maybe_read_twice[partners] | old.maybe_read_twice[place]
-    costs += _UNSEEN_LOSS * (read_twice & (costs >= _MISREAD[-1]))
     if old.copies_opposite[place]:
         costs += _BOTH_KNOWN * (new.copies_opposite[partners] > 0)
         is_single = old.copies[place] == old.copies_opposite[place] == 1
