@@ -46,18 +46,20 @@ class CodedCells(NamedTuple):
 
     @classmethod
     def of(cls, cells: pa.Array) -> "CodedCells":
-        """Find the distinct cells of a column of text. Other types are left as they are."""
+        """Find the distinct cells of a column, unless that would cost more than it saves."""
         if not pa.types.is_string(cells.type):
             return cls(cells)
         if len(cells) >= _WORTH_SHORT_CUTS and not cells.null_count:
             if _are_letters(cells):  # flags, which are quicker to hash as bytes
-                letters, codes = _hashed(pa.array(np.frombuffer(joined_bytes(cells), np.uint8)))
+                letters, codes = hashed(pa.array(np.frombuffer(joined_bytes(cells), np.uint8)))
                 return cls(letters.view(pa.binary(1)).cast(pa.string()), codes)
             if cells[0] == cells[1] and cells[-2] == cells[-1]:  # likely to come in long runs
                 runs = pc.run_end_encode(cells)
-                distinct, codes = _hashed(runs.values)
+                distinct, codes = hashed(runs.values)
                 return cls(distinct, codes.repeat(np.diff(runs.run_ends, prepend=0)))
-        return cls(*_hashed(cells))
+            if _are_plain_decimals(cells):  # which are quicker to read than to hash
+                return cls(cells)
+        return cls(*hashed(cells))
 
     def spread(self, values: NDArray[Any]) -> NDArray[Any]:
         """Give each row the value of its distinct cell."""
@@ -75,7 +77,7 @@ class CodedCells(NamedTuple):
         return distinct_cell if self.codes is None else int((self.codes == distinct_cell).argmax())
 
 
-def _hashed(cells: pa.Array) -> tuple[pa.Array, Codes]:
+def hashed(cells: pa.Array) -> tuple[pa.Array, Codes]:
     """Give the distinct cells, and which of them each cell is."""
     coded = cells.dictionary_encode(null_encoding="encode")
     narrowest = np.min_scalar_type(len(coded.dictionary))
@@ -86,6 +88,12 @@ def _are_letters(cells: pa.Array) -> bool:
     """Whether each cell is one character of ASCII."""
     offsets = _offsets(cells)
     return bool(offsets[-1] - offsets[0] == len(cells) and (np.diff(offsets) == 1).all())
+
+
+def _are_plain_decimals(cells: pa.Array) -> bool:
+    """Whether the cells have only digits, minus signs and points, with fewer points than dates."""
+    others = joined_bytes(cells).translate(None, b"0123456789-")
+    return 0 < len(others) <= len(cells) and not others.strip(b".")
 
 
 def _offsets(cells: pa.Array) -> NDArray[np.int32]:

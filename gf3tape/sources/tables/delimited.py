@@ -177,16 +177,17 @@ def _trailer(name: str, text: str, end_line: int, head: Head) -> list[str]:
 
 def _whole_rows(texts: Iterator[bytes], skipped: int, quotes: bool) -> Iterator[bytes]:
     """Give the text after `skipped` lines, cut only where a line ends outside quotes."""
-    held = b"".join(next(texts).split(b"\n", skipped)[skipped:])
-    for text in texts:
-        cut = held.rfind(b"\n") + 1
-        in_quotes = quotes and b'"' in held and held.count(b'"', 0, cut) % 2
-        if cut and (not in_quotes or cut > _LONGEST_ROW):
-            yield held[:cut]
-            held = held[cut:]
-        held += text
-    if held:
-        yield held if held.endswith(b"\n") else held + b"\n"
+    held, text = b"", b"".join(next(texts).split(b"\n", skipped)[skipped:])
+    for following in texts:
+        cut = text.rfind(b"\n") + 1
+        rows = b"".join([held, memoryview(text)[:cut]])
+        in_quotes = quotes and b'"' in rows and rows.count(b'"') % 2
+        if cut and (not in_quotes or len(rows) > _LONGEST_ROW):
+            yield rows
+            rows = b""
+        held, text = rows + text[cut:], following
+    if rows := held + text:
+        yield rows if rows.endswith(b"\n") else rows + b"\n"
 
 
 @dataclass(frozen=True)

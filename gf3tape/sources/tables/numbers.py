@@ -66,7 +66,7 @@ def split_signs(cells: pa.Array, signs: str) -> tuple[pa.Array, pa.Array]:
 
 @dataclass
 class ColumnEvidence:
-    """What the cells of a column show about how it is to be read. Counts are of distinct cells."""
+    """What the cells of a column show about how it is to be read. Counts are of the cells seen."""
 
     numbers: int = 0
     words: int = 0  # cells that are neither numbers nor missing
@@ -84,8 +84,8 @@ class ColumnEvidence:
         Only a look taken `closely` keeps `padded`, `long` and `canonical` true.
         """
         characters = joined_bytes(cells)
-        has_new_mark = "." not in self.decimal_marks and b"." in characters
-        if not (closely or has_new_mark or characters.translate(None, b"0123456789.-")):
+        is_plain = not characters.translate(None, b"0123456789.-")
+        if is_plain and not closely and not self._may_prove_point(cells):
             self.numbers += len(cells)  # plain numbers, from which there is no more to learn
             return
         if any(sign.encode() in characters for sign in signs):
@@ -111,6 +111,12 @@ class ColumnEvidence:
             (is_number & ~as_mask(pc.match_substring_regex(cells, ONE_DIGIT))).any()
         )
         self.padded = self.padded or bool(_matches(cells, r"0\d+").any())
+
+    def _may_prove_point(self, cells: pa.Array) -> bool:
+        """Whether plain numbers may show what is not yet known: that the point is for decimals."""
+        if "." in self.decimal_marks or b"." not in joined_bytes(cells):
+            return False
+        return not _matches(cells.drop_null(), rf"\d*|{_THOUSANDS_OR_DECIMALS}").all()
 
     def _see_marks(self, cells: pa.Array) -> Mask:
         """Note which marks the cells prove, and tell which cells are numbers with either."""

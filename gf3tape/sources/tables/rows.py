@@ -24,6 +24,7 @@ from gf3tape.sources.tables.cells import (
     CodedValues,
     as_mask,
     as_text,
+    hashed,
     null_if_listed,
     read_strings,
     refuse_cells,
@@ -265,9 +266,8 @@ class RowReader:
             whole = pc.and_(pc.ascii_is_decimal(texts), pc.less(pc.binary_length(texts), 19))
             advice = "is not a whole number; map a column of names to identifier in --meta."
             refuse_cells(~as_mask(whole), texts, advice)
-        tidied = CodedCells.of(texts)
-        assert tidied.codes is not None
-        return CodedCells(tidied.distinct, cells.spread(tidied.codes))
+        distinct, codes = hashed(texts)
+        return CodedCells(distinct, cells.spread(codes))
 
     def _metres(self, cells: pa.Array, heading: str) -> pa.Array:
         """Read a depth for the header, converting it from any other units that its heading has."""

@@ -68,12 +68,25 @@ def test_where_a_file_is_cut_into_pieces_does_not_matter(way, monkeypatch):
 
 @pytest.mark.parametrize(
     "cells",
-    [["B", "A", "B", "Q"] * 500, ["", "AB"] * 1000, ["x"] * 700 + ["yy"] * 900 + ["x"] * 400],
-    ids=["letters", "as many letters as cells", "long runs"],
+    [
+        ["B", "A", "B", "Q"] * 500,
+        ["", "AB"] * 1000,
+        ["x"] * 700 + ["yy"] * 900 + ["x"] * 400,
+        ["1.0", "1.00"] * 600,
+    ],
+    ids=["letters", "as many letters as cells", "long runs", "decimals"],
 )
 def test_long_columns_of_text_keep_each_cell_on_its_row(cells):
     rows = "".join(f"{cell},{number}\n" for number, cell in enumerate(cells))
     assert columns("TEXT7XXN,TEMP7STD\n" + rows)["TEXT7XXN"] == [cell.upper() for cell in cells]
+
+
+def test_a_long_column_of_decimals_names_series_and_the_lines_of_its_faults():
+    rows = "".join(f"{n // 600}.{n % 2},{n}.25\n" for n in range(1200))
+    found = columns("station,TEMP7STD\n" + rows)
+    assert found["series"] == [1] * 300 + [2] * 300 + [3] * 300 + [4] * 300
+    assert found["TEMP7STD"][299:301] == [598.25, 1.25]
+    assert "line 1202" in refusal("station,TEMP7STD\n" + rows + "1.1,2-3\n")
 
 
 def test_comments_keep_their_order_and_errors_their_line_through_many_pieces(monkeypatch):
