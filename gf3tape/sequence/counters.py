@@ -8,7 +8,7 @@ import numpy as np
 
 from gf3tape.records.headers import FILE, TAPE
 from gf3tape.records.layout import RECORD
-from gf3tape.runs import Floats, Mask, distinct_values
+from gf3tape.runs import Floats, Mask, distinct_values, rolled
 from gf3tape.sequence.links import Links
 
 Scope = Literal["series", "set", "file", "tape"]
@@ -49,7 +49,7 @@ class CycleRecords:
 
     def __init__(self, links: Links) -> None:
         self._links, self._at = links, links.cycle_records
-        self._previous = np.roll(self._at, 1)
+        self._previous = rolled(self._at)
         self.number, self.preceding = links.number[self._at], links.preceding[self._at]
         self.count = links.count[self._at]
         steps = np.diff(self.preceding)
@@ -57,7 +57,8 @@ class CycleRecords:
         is_set = (self.count > 0) & (self.count <= RECORD)
         if is_set.any():
             stepping &= np.diff(self.number) == 1  # else a step may be over a lost record
-        if stepping.any() and not np.isin(steps[stepping], self.count).any():
+        steps_by_count = (stepping & (steps == self.count[:-1])).any()
+        if stepping.any() and not (steps_by_count or np.isin(steps[stepping], self.count).any()):
             self.count = self._full_counts(steps, stepping)
         elif np.count_nonzero(stepping & ~is_set[:-1]) > 1:  # as one file of the tape may have it
             self.count = np.where(is_set, self.count, self._full_counts(steps, stepping))
@@ -96,7 +97,7 @@ class CycleRecords:
         values = self.number if counting.step == "record" else self.preceding
         if counting.step == "cycles so far":
             values = values - self.count
-        carried = np.roll(values + (1 if counting.step == "record" else self.count), 1)
+        carried = rolled(values + (1 if counting.step == "record" else self.count))
         first = np.nan if counting.first is None else counting.first
         excess = values - np.where(self._opens(counting.scope), first, carried)
         if counting.scope == "series":

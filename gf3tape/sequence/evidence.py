@@ -16,8 +16,7 @@ from gf3tape.records.headers import (
     SERIES,
     TAPE,
 )
-from gf3tape.records.layout import byte_class
-from gf3tape.runs import Floats, Indexes, Mask
+from gf3tape.runs import Floats, Indexes, Mask, among, rolled
 from gf3tape.sequence import chain
 from gf3tape.sequence.counters import CycleRecords
 from gf3tape.sequence.entries import last_where
@@ -127,7 +126,7 @@ class Evidence:
                 at for at in np.flatnonzero(disturbed).tolist() if self._lost_one_of_heading(at)
             ]
             may_hide_header[small] = False
-        first_cycles &= np.roll(last_where(may_hide_header) <= links.headers, 1)
+        first_cycles &= rolled(last_where(may_hide_header) <= links.headers)
         unbroken = first_cycles & ~disturbed
         # With no word from the chain, it must be the way of this writer.
         usual = not len(links.series_headers) or np.count_nonzero(unbroken) > 1
@@ -184,13 +183,13 @@ class Evidence:
     def skipped(self) -> Skipped:
         """Where only one counter tells, the other is worked out as for full records."""
         links, (number, preceding) = self.links, self._excess
-        full = np.fmax(np.fmax(np.roll(self._cycle_records.count, 1), self._cycle_records.count), 1)
+        full = np.fmax(np.fmax(rolled(self._cycle_records.count), self._cycle_records.count), 1)
         records, cycles = np.zeros((2, len(links)))
         in_records = np.sign(preceding) * np.ceil(np.abs(preceding) / full)
         no_number, no_preceding = map(self._cycle_records.says_nothing, self.habits.counters)
         records[links.cycle_records] = np.where(no_number, in_records, number)
         cycles[links.cycle_records] = np.where(no_preceding, number * full, preceding)
-        numbered = ~byte_class(self.habits.notes_number_on)[links.previous_ids[links.notes]]
+        numbered = ~among(links.previous_ids[links.notes], self.habits.notes_number_on)
         records[links.notes] = np.nan_to_num(notes_skipped(links)) * numbered
         return Skipped(records, cycles)
 
@@ -231,7 +230,7 @@ class Evidence:
         """
         links, (records, cycles) = self.links, self.skipped
         goes_on = np.append((self._is_cycles & ~self.miscounted)[1:], False)
-        sound_before = np.roll(self._is_cycles & ~self.miscounted, 1)
+        sound_before = rolled(self._is_cycles & ~self.miscounted)
         shifts: Mask = self.miscounted & sound_before & goes_on & (np.abs(cycles) > 0)
         if np.count_nonzero(shifts) > _RARE or not all(self.habits.counters):
             return np.zeros(len(links), bool)

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from gf3tape.records.headers import CYCLE_HEAD, HEADER, MAY_FOLLOW, RECORD_NAMES
-from gf3tape.records.layout import LINE, RECORD, byte_class
+from gf3tape.records.layout import LINE, RECORD
 from gf3tape.records.notes import LINE_NUMBER
+from gf3tape.runs import among
 from gf3tape.sequence import chain
 from gf3tape.sequence.counters import STANDARD_COUNTERS, Counting, CycleRecords
 from gf3tape.sequence.departures import Departure
@@ -71,8 +72,10 @@ def _lines(links: Links, habits: Habits) -> Iterator[Departure]:
         ("line-number", marking.misnumbered, "Lines are not numbered as is due.", first_number),
         ("padding", marking.nul_padded, "NULs stand for blanks.", (RECORD - 1, RECORD)),
     ):
-        yield Departure(code, message, links.records[byte_class(kinds)[links.ids]], *span)
-    numbered_on = byte_class(habits.notes_number_on)[links.previous_ids[links.notes]]
+        yield Departure(code, message, links.records[among(links.ids, kinds)], *span)
+    if not habits.notes_number_on:
+        return
+    numbered_on = among(links.previous_ids[links.notes], habits.notes_number_on)
     notes = links.records[links.notes[numbered_on & (notes_skipped(links) != 0)]]
     yield Departure("line-number", "These notes are not numbered from 1.", notes, *first_number)
 

@@ -17,7 +17,7 @@ from gf3tape.framing.marking import (
 )
 from gf3tape.records.headers import END, FILE, NOTE, SERIES, TAPE
 from gf3tape.records.layout import LINES
-from gf3tape.runs import Floats, Indexes, Mask
+from gf3tape.runs import Floats, Indexes, Mask, rolled
 from gf3tape.sequence import chain
 from gf3tape.sequence.chain import NextByte
 from gf3tape.sequence.counters import STANDARD_COUNTERS, CounterHabits, CycleRecords
@@ -69,7 +69,7 @@ def learn_habits(links: Links) -> Habits:
     all_counted = (stated == seen)[files]
     has_no_headers = not len(links.series_headers) and links.marks.any()
     headers_all_there = all_counted[links.cycle_records] | has_no_headers
-    next_bytes = chain.learn_chain(links, np.roll(all_counted, 1), miscounted)
+    next_bytes = chain.learn_chain(links, rolled(all_counted), miscounted)
     disturbed = links.after_gap | (chain.departures(links) & ~chain.explained(links, next_bytes))
     habits = replace(
         habits,
@@ -78,7 +78,7 @@ def learn_habits(links: Links) -> Habits:
         notes_number_on=_learn_note_numbers(links, ~disturbed[links.notes]),
     )
     # A file with cycles and no series header holds one series.
-    seen = np.maximum(seen, np.isin(np.arange(len(seen)), files[links.cycle_records]))
+    seen = np.maximum(seen, np.bincount(files[links.cycle_records], minlength=len(seen)) > 0)
     return _with_series_count(habits, links, files, stated, seen, disturbed)
 
 
@@ -163,7 +163,7 @@ def notes_skipped(links: Links) -> Floats:
     A note may start again at line 1. NaN is a number that no loss of whole records explains.
     """
     follows_note = links.previous_ids[links.notes] == NOTE
-    due = np.where(follows_note, np.roll(links.first_lines, 1) + LINES, 1)
+    due = np.where(follows_note, rolled(links.first_lines) + LINES, 1)
     passed = np.where(links.first_lines == 1, 0, (links.first_lines - due) % 1000)
     return np.where(passed % LINES == 0, passed // LINES, np.nan)
 
@@ -177,7 +177,7 @@ def _learn_note_numbers(links: Links, undisturbed: Mask) -> bytes:
     file_headers = links.records[links.ids == FILE]
     if len(file_headers) and (line_number(links.stream.take, file_headers, 1) > LINES).all():
         return bytes(np.unique(before))  # the lines of all records are numbered on
-    runs_on = lines == (np.roll(lines, 1) + LINES) % 1000
+    runs_on = lines == (rolled(lines) + LINES) % 1000
     opens_file = np.diff(np.cumsum(links.ids == FILE)[links.notes], prepend=-1) > 0
     if (runs_on | (opens_file & (lines == 1)) | ~undisturbed).all():
         return bytes(np.unique(before[before != NOTE]))

@@ -24,9 +24,9 @@ from gf3tape.records.headers import (
     TAPE,
     TAPE_HEADER,
 )
-from gf3tape.records.layout import LINE, byte_class
+from gf3tape.records.layout import LINE
 from gf3tape.records.notes import LINE_NUMBER, NEXT_RECORD_LINE
-from gf3tape.runs import Floats, Indexes, Mask
+from gf3tape.runs import Floats, Indexes, Mask, among
 from gf3tape.sequence.definitions import NO_AREA, Definitions
 from gf3tape.sequence.entries import Entries, last_where
 from gf3tape.sequence.stream import Stream
@@ -40,9 +40,6 @@ REPEATED_BYTES = np.ones(HEADER.width, bool)
 for _name in ("next", "cycles", "continued", "created"):  # a program may read its clock for each
     HEADER.slot(_name).cut(REPEATED_BYTES)[:] = False
 REPEATED_BYTES.reshape(-1, LINE)[:, LINE_NUMBER] = False  # some writers number lines on
-
-_IS_HEADER = byte_class(HEADERS)
-_IN_HEADING = byte_class([NOTE, *DEFINITIONS])
 
 
 class Gap(NamedTuple):
@@ -119,7 +116,7 @@ class Links:
         numbered_on = (these[:, LINE_NUMBER] == list(NEXT_RECORD_LINE)).all(axis=1)
         flagged = is_file & (HEADER.column(those, "continued").values == 1)
         # If something else was announced, a record is lost, or the header was read twice.
-        expected = ~np.isin(self.nexts[later - 1], (NOTE, *DEFINITIONS, SERIES))
+        expected = ~among(self.nexts[later - 1], (NOTE, *DEFINITIONS, SERIES))
         goes_on = flagged | (expected & (repeats | numbered_on))
         return later.compress(goes_on & differs.any(axis=1))
 
@@ -129,7 +126,7 @@ class Links:
         spare = files & (self.marks[files] == 2).all() & (np.count_nonzero(files) > 1)
         marked = (self.ids == SERIES) & (self.marks == 1) & (self.announced != FILE)
         if np.count_nonzero(marked) > 1:
-            after_series = np.isin(self.previous_ids, (SERIES, CYCLES)) & ~self.repeats_header
+            after_series = among(self.previous_ids, (SERIES, CYCLES)) & ~self.repeats_header
             spare |= marked & marked[after_series & (self.ids == SERIES)].all()
         return np.asarray(spare)
 
@@ -146,17 +143,17 @@ class Links:
     @cached_property
     def headers(self) -> Indexes:
         """For each record, the last tape, file or series header up to it (-1 if none)."""
-        return last_where(_IS_HEADER[self.ids])
+        return last_where(among(self.ids, HEADERS))
 
     @cached_property
     def levels(self) -> NDArray[np.uint8]:
         """For each record, the id of the header that it stands under. Cycles are of a series."""
-        last = last_where(_IS_HEADER[self.ids] | (self.ids == CYCLES))
+        last = last_where(among(self.ids, (*HEADERS, CYCLES)))
         return np.minimum(np.append(self.ids, np.uint8(TAPE))[last], np.uint8(SERIES))
 
     @cached_property
     def _heading_ends(self) -> Indexes:
-        return np.flatnonzero(np.append(~_IN_HEADING[self.ids], True))
+        return np.flatnonzero(np.append(~among(self.ids, (NOTE, *DEFINITIONS)), True))
 
     def heading_end(self, at: int) -> int:
         """Find the first record from `at` on that is neither a note nor a definition."""
@@ -190,7 +187,7 @@ class Links:
         flags[at] = self.stream.column(self.records[at], HEADER, "continued")
         by_parameter = at[~np.isnan(self.overflows[at])]
         # With cycle records after it, CCCC may mean that the set goes on in those.
-        then_header = np.append(_IS_HEADER[self.ids[1:]], True)[by_parameter]
+        then_header = np.append(among(self.ids[1:], HEADERS), True)[by_parameter]
         overflows = self.overflows[by_parameter] * then_header
         flags[by_parameter] = np.where(flags[by_parameter] > 0, flags[by_parameter], overflows)
         return flags
@@ -199,7 +196,7 @@ class Links:
     def overflows(self) -> Floats:
         """For each record whose area has CCCC, 1 if its set goes on and else 0. Otherwise NaN."""
         overflows = np.full(len(self), np.nan)
-        definitions = self.stream.take(self.records[np.isin(self.ids, DEFINITIONS)])
+        definitions = self.stream.take(self.records[among(self.ids, DEFINITIONS)])
         codes = PARAMETER_LINE.slot("code").cut(definitions.reshape(-1, LINE))[:, :4]
         if not (codes | 0x20 == ord("c")).all(axis=1).any():
             return overflows

@@ -12,7 +12,7 @@ from gf3tape.records import headers as h
 from gf3tape.records.area import Area
 from gf3tape.records.headers import CYCLES, END, FILE, NOTE, SERIES, TAPE
 from gf3tape.records.layout import LINE
-from gf3tape.runs import Indexes, Mask, Runs, groups
+from gf3tape.runs import Indexes, Mask, Runs, among, groups, rolled
 from gf3tape.sequence.counts import CycleCounts, never_set
 from gf3tape.sequence.definitions import NO_AREA, Definitions
 from gf3tape.sequence.departures import Departure, merge_departures
@@ -97,7 +97,7 @@ class Outline:
         """The surviving records of some kinds that belong to a header's entry, itself included."""
         span = slice(*np.searchsorted(self.owners, [header, header + 1]))
         records = self.entries.records[span]
-        return records.compress(np.isin(self.entries.kinds[span], kinds) & (records != LOST))
+        return records.compress(among(self.entries.kinds[span], kinds) & (records != LOST))
 
     def text_records(self, header: int) -> list[bytes]:
         return [self.stream.record(record) for record in self.owned(header, TAPE, FILE, END, NOTE)]
@@ -125,7 +125,7 @@ class Outline:
     def _continuations(self) -> Mask:
         """The series headers that go on from one before, unless a header is lost between."""
         entries = self.entries
-        earlier = np.roll(last_where(entries.among(TAPE, FILE, SERIES, CYCLES)), 1)
+        earlier = rolled(last_where(entries.among(TAPE, FILE, SERIES, CYCLES)))
         return np.asarray(entries.continues & (entries.records[earlier] != LOST))
 
     def _by_series(self, at: Indexes) -> list[Indexes]:

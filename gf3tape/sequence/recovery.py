@@ -7,6 +7,7 @@ import numpy as np
 from gf3tape.findings import Findings
 from gf3tape.framing import Fault, Volume
 from gf3tape.records.headers import CYCLES, END, FILE, HEADER, RECORD_NAMES, SERIES, TAPE, TEST
+from gf3tape.runs import among
 from gf3tape.sequence.breaks import find_losses
 from gf3tape.sequence.entries import LOST, TERMINATOR, Entries
 from gf3tape.sequence.evidence import Evidence
@@ -41,7 +42,7 @@ def list_entries(
     """
     gaps = _report_faults(stream, findings)
     used = stream.ids != TEST
-    for record in np.flatnonzero(~np.isin(stream.ids, list(RECORD_NAMES))).tolist():
+    for record in np.flatnonzero(~among(stream.ids, RECORD_NAMES)).tolist():
         message = f"No record has the id {chr(stream.ids[record])!r}."
         findings.add("record-unreadable", message, **stream.place(record, 0, 1))
         used[record] = False
@@ -111,7 +112,7 @@ def _most_lost(volume: Volume, fault: Fault) -> int:
 def _old_tails(stream: Stream, findings: Findings) -> list[slice]:
     """What a shorter rewrite left of an older tape, after the end-of-tape record."""
     tails: list[slice] = []
-    fresh = np.flatnonzero(np.isin(stream.ids, (TEST, TAPE)))
+    fresh = np.flatnonzero(among(stream.ids, (TEST, TAPE)))
     for end in np.flatnonzero(stream.ids == END).tolist():
         following = fresh[np.searchsorted(fresh, end) :][:1]
         stop = min([*following, stream.firsts[stream.volume_of[end] + 1]])
