@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from gf3tape.records.fields import Chars, When
 from gf3tape.records.headers import HEADER
 from gf3tape.records.moment import FIRST_YEAR, LAST_YEAR
-from gf3tape.runs import Floats, Indexes, Mask
+from gf3tape.runs import Floats, Indexes, Mask, Runs
 
 Times = NDArray[np.datetime64]
 Spans = NDArray[np.timedelta64]
@@ -185,6 +185,15 @@ class HeaderTimes(NamedTuple):
     def has_end(self) -> Mask:
         """Which headers have an end that is not before their start."""
         return np.asarray(last_instant(self.end, self.end_parts) >= self.start)
+
+    def excludes(self, times: Times, runs: Runs, finest: Part = Part.SECOND) -> Mask:
+        """Tell which times lie before their header's start, or after its end.
+
+        `runs` has the times of each header, and `finest` is the last part that they give.
+        """
+        start = runs.spread(self.start.astype(finest.dtype))
+        end = runs.spread(last_instant(self.end, self.end_parts))
+        return np.asarray((times < start) | (times > end))
 
     def take(self, series: Indexes | slice) -> Self:
         return type(self)(*(array[series] for array in self))  # type: ignore[arg-type]

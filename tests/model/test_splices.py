@@ -142,3 +142,84 @@ def test_a_drift_away_from_the_position_in_the_header_is_no_splice(step, per_rec
     items = gf3.tape([gf3.file_header(), gf3.series_header(), definition, cycles])
     columns, codes = read(gf3.simh(items))
     assert (len(columns["latitude"]), codes) == (60, set())
+
+
+HOUR, DAY = timedelta(hours=1), timedelta(days=1)
+FEBRUARY = datetime(1986, 2, 1)
+HOURLY = [FEBRUARY + n * HOUR for n in range(12)]
+
+
+def stamp(time):
+    return f"{time:%Y%m%d%H%M%S}"
+
+
+def among_sound_series(times, start=None, end=None, *, sizes=(4, 4, 4), file=""):
+    """A tape whose second series has these times in records of these sizes, and this header."""
+    texts, records = [f"{time:%Y%m%d%H%M}   2" for time in times], []
+    for number, size in enumerate(sizes):
+        before = sum(sizes[:number])
+        records.append(f"7 {size:4}{before:9}{number + 1:5}{''.join(texts[before:][:size])}")
+    header = gf3.series_header(start=stamp(start or times[0]), end=stamp(end or times[-1]))
+    cycle = [p(code, "I4") for code in (*CLOCKS["dated"][0], "TEMP7XXD")]
+    own = [gf3.definition(4, "(32I4,1772X)", cycle=cycle), [r.ljust(1920) for r in records]]
+    items = tape_of(CLOCKS["dated"][0], mooring(1, "dated"), header, own, mooring(3, "dated"))
+    return [*items[:5], gf3.put(items[5], 242, file), *items[6:]]
+
+
+def shifted(by):
+    return among_sound_series(HOURLY, HOURLY[0] + by, HOURLY[-1] + by)
+
+
+WITH_GAP = [*HOURLY[:4], *(time + 5 * DAY for time in HOURLY[4:])]
+WITH_RESET = [*HOURLY[:4], *(datetime(1970, 1, 1) + n * HOUR for n in range(8))]
+SOUND = {
+    "an end that falls between two records": among_sound_series(HOURLY, end=HOURLY[7]),
+    "an end that is rounded down": among_sound_series(HOURLY, end=HOURLY[3] + HOUR / 2),
+    "start and end swapped": among_sound_series(HOURLY, HOURLY[-1], HOURLY[0]),
+    "local time, ahead": shifted(12 * HOUR),
+    "local time, a record behind": shifted(-4 * HOUR),
+    "local time, wholly behind": shifted(-12 * HOUR),
+    "the year before": shifted(-365 * DAY),
+    "a later month": shifted(40 * DAY),
+    "the times of the header before": among_sound_series(
+        HOURLY, datetime(1986, 1, 1), datetime(1986, 1, 1, 5)
+    ),
+    "only the date": among_sound_series([t + 9 * HOUR for t in HOURLY], FEBRUARY, FEBRUARY),
+    "a gap after the header's end": among_sound_series(WITH_GAP, end=HOURLY[3]),
+    "a clock reset that begins a record early": among_sound_series(
+        WITH_RESET, end=HOURLY[-1], sizes=(4, 8)
+    ),
+    "a clock reset to before its file": among_sound_series(
+        WITH_RESET, end=HOURLY[-1], file="1986010100000019860401000000"
+    ),
+    "a bad last time": among_sound_series(WITH_RESET[:5], end=HOURLY[4], sizes=(4, 1)),
+}
+
+
+@pytest.mark.parametrize("name", SOUND)
+@pytest.mark.parametrize("save", [gf3.simh, gf3.bare, lambda i: gf3.simh(gf3.blocks(i, 2))])
+def test_no_row_of_a_sound_series_is_withheld(name, save):
+    written = sum(int(item[2:6]) for item in SOUND[name] if item and item[0] == "7")
+    found, codes = rows(save(SOUND[name]))
+    assert (len(found), codes) == (written, set())
+
+
+TRACKS = {
+    "over the date line": ("LOND7XXN", [17950, 17960, 17970, 17980, 17990, -18000, -17990, -17980]),
+    "a bad last fix": ("LOND7XXN", [17950, 17951, 17952, 17953, 3000]),
+    "no more fixes": ("LOND7XXN", [17950, 17951, 17952, 17953, 0, 0, 0, 0]),
+    "in the other hemisphere": ("LOND7XXN", [-17950, -17951, -17952, -17953, -17954]),
+}
+
+
+@pytest.mark.parametrize("name", TRACKS)
+@pytest.mark.parametrize("per_record", [1, 4])
+def test_no_row_of_a_sound_track_is_withheld(name, per_record):
+    code, values = TRACKS[name]
+    box = "2100000N1793000E110000N1794800E"
+    header = gf3.put(gf3.series_header(position="9" * 15), 322, box)
+    definition = gf3.definition(4, "(4I6,1876X)", cycle=[p(code, "I6", scale="0.01")])
+    right = [header, gf3.cycles([" 17955"] * 3, 4)]
+    track = [header, gf3.cycles([f"{value:6}" for value in values], per_record)]
+    columns, codes = read(gf3.bare(gf3.tape([gf3.file_header(), definition, right, track])))
+    assert (len(columns["series"]), codes) == (3 + len(values), set())

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gf3tape.model.times import Times, as_spans, last_instant
+from gf3tape.model.times import Times, as_spans
 from gf3tape.model.timing.values import ClockValues
 from gf3tape.runs import Mask, Runs
 
@@ -30,11 +30,10 @@ def survey(values: ClockValues, alone: Times) -> ElapsedEvidence:
     """Gather the evidence of each run of rows. `alone` has their times without elapsed time."""
     runs, headers, elapsed = values.runs, values.headers, as_spans(values.elapsed)
     start = runs.spread(headers.start.astype(values.clock.finest.dtype))
-    end = runs.spread(last_instant(headers.end, headers.end_parts))
 
     def inside(times: Times) -> Mask:
         """Tell which runs have all these times within their header's start and end."""
-        return ~runs.reduce(np.logical_or, (times < start) | (times > end))
+        return ~runs.reduce(np.logical_or, headers.excludes(times, runs, values.clock.finest))
 
     since_start = (abs(alone - elapsed - start) <= _ROUNDING) | np.isnat(alone + elapsed)
     return ElapsedEvidence(
