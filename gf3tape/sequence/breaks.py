@@ -45,7 +45,8 @@ def find_losses(
         if at < len(links) and evidence.opens_headless[at]:
             level = SERIES
         breaks.append(place := Break(evidence, findings, at, level))
-        _explain(place)
+        if not (len(breaks) > 1 and _counters_echo(breaks[-2], place)):
+            _explain(place)
         if at in spliced:
             place.splice()
         if set(place.lost) & set(HEADERS):
@@ -61,6 +62,16 @@ def find_losses(
         for at, kind in settle(evidence, file, by_file.get(file, []), findings):
             lost.setdefault(at, []).append(kind)
     return {at: kinds for at, kinds in lost.items() if kinds}
+
+
+def _counters_echo(earlier: Break, place: Break) -> bool:
+    """Whether counters that run on through series only show again the loss at an earlier break."""
+    links, evidence, at = place.links, place.evidence, place.at
+    if place.found != CYCLES or place.gap or not evidence.habits.counters.run_on:
+        return False
+    took_cycles = CYCLES in earlier.lost or earlier.several
+    is_next = CYCLES not in links.ids[earlier.at : at]
+    return took_cycles and is_next and not (evidence.chain_breaks[at] or links.marks[at])
 
 
 def _explain(place: Break) -> None:

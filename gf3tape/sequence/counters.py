@@ -28,6 +28,11 @@ class Counting(NamedTuple):
     scope: Scope
     first: int | None
 
+    @property
+    def restarts_with_series(self) -> bool:
+        """Whether the counter starts again after each series header."""
+        return self.scope in ("series", "set")
+
 
 class CounterHabits(NamedTuple):
     """How a writer kept each counter. None is a counter that says nothing."""
@@ -39,6 +44,18 @@ class CounterHabits(NamedTuple):
     def by_sets(self) -> bool:
         """Whether a counter starts again with each set of cycles that CCCC joins."""
         return any(counting and counting.scope == "set" for counting in self)
+
+    @property
+    def run_on(self) -> bool:
+        """Whether every counter that is kept runs on from one series to the next."""
+        return not any(counting and counting.restarts_with_series for counting in self)
+
+    def ordinals(self, numbers: Floats) -> Floats:
+        """Turn record counters into places in the series, from 1. NaN if they do not tell."""
+        counting = self.number
+        if counting and counting.restarts_with_series and counting.first is not None:
+            return numbers - counting.first + 1
+        return np.full(len(numbers), np.nan)
 
 
 STANDARD_COUNTERS = CounterHabits()
@@ -100,7 +117,7 @@ class CycleRecords:
         carried = rolled(values + (1 if counting.step == "record" else self.count))
         first = np.nan if counting.first is None else counting.first
         excess = values - np.where(self._opens(counting.scope), first, carried)
-        if counting.scope == "series":
+        if counting.restarts_with_series:
             # After notes or a definition, a series may go on or may have lost its header.
             excess[(self._at - self._previous > 1) & (values == first)] = 0
         if counting.step == "record":

@@ -196,11 +196,7 @@ class Evidence:
     @cached_property
     def ordinals(self) -> Floats:
         """For each cycle record, its number in its series from 1, if the counters tell."""
-        links, kept = self.links, self.habits.counters
-        ordinals = np.where(self._is_cycles, np.nan, 0)
-        if kept.number and kept.number.scope in ("series", "set") and kept.number.first is not None:
-            ordinals[self._is_cycles] = links.number[self._is_cycles] - kept.number.first + 1
-        return ordinals
+        return np.where(self._is_cycles, self.habits.counters.ordinals(self.links.number), 0)
 
     @cached_property
     def miscounted(self) -> Mask:

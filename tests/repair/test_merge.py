@@ -254,3 +254,12 @@ def test_the_command_exits_with_1_only_while_something_is_lost(tmp_path):
     assert (tmp_path / "all.tap").read_bytes() == gf3.simh(items)
     twice = run("gf3tape", "export", "a.tap", "b.tap", cwd=tmp_path)
     assert (twice.returncode, "gf3tape merge" in twice.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("lost", [10, 11, 12, 13])
+@pytest.mark.parametrize("habit", ["counters through the file", "records counted from 0"])
+def test_a_merge_of_equal_readings_has_their_rows_and_tells_of_the_loss_once(habit, lost):
+    items = without(habits.written_with(tape(3, 3, 3, counted=False), [habit]), lost)
+    image, findings = merged([gf3.simh(items), gf3.simh(items, "cp037")])
+    assert rows_of(image) == rows_of(gf3.simh(items))
+    assert len(found(findings, "record-lost") + found(findings, "cycles-lost")) == 1

@@ -230,8 +230,9 @@ class TapeReading:
         return np.clip(np.where(within_series > 0, within_series, with_a_header), 1, _MOST_GUESSED)
 
     def cycle_numbers(self, records: Indexes) -> Indexes:
-        """Read the number of each cycle record within its series. Any other record gives 0."""
-        numbers = np.nan_to_num(self.stream.column(records, CYCLE_HEAD, "number"))
+        """Read each cycle record's number within its series. Other records, and unknown, are 0."""
+        counters = self.stream.column(records, CYCLE_HEAD, "number")
+        numbers = np.nan_to_num(self.outline.habits.counters.ordinals(counters))
         return np.where(self.stream.ids[records] == CYCLES, numbers, 0).astype(np.intp)
 
     def flagged_copy(self, place: int) -> Chars | None:
