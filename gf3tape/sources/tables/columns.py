@@ -67,10 +67,6 @@ class PlannedColumn:
     def code(self) -> str:
         return self.parameter.code
 
-    @property
-    def is_converted(self) -> bool:
-        return is_converted(self.parameter)
-
 
 @dataclass
 class TablePlan:
@@ -114,7 +110,7 @@ class TablePlan:
 
 
 def is_converted(parameter: Parameter) -> bool:
-    """Whether its cells are in other units, which its scale and offset convert."""
+    """Whether a parameter's cells are in other units, which its scale and offset convert."""
     return not parameter.width and (parameter.scale != 1 or parameter.offset != 0)
 
 
@@ -251,7 +247,7 @@ class _ParameterMaker:
             column.parameter = replace(column.parameter, label=fold(column.parameter.label))
         column.parameter = _with_storage(column.parameter, stated)
         column.decimals = stated.decimals
-        if column.text is None and (column.parameter.width or column.is_converted):
+        if column.text is None and (column.parameter.width or is_converted(column.parameter)):
             column.text = False
         may_be_constant = self._sheet.exported and heading not in self._sheet.stored.cyclic
         column.constant = entry.get("constant", None if may_be_constant else False)

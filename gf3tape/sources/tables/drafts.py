@@ -11,7 +11,7 @@ from gf3tape.findings import Findings
 from gf3tape.fortran import Numbers, shortest
 from gf3tape.model.schema import Level
 from gf3tape.runs import Indexes, Runs
-from gf3tape.sources.tables.columns import PlannedColumn, TablePlan, make_plan
+from gf3tape.sources.tables.columns import PlannedColumn, TablePlan, is_converted, make_plan
 from gf3tape.sources.tables.coordinates import Coordinates, added_values, coordinate_traits
 from gf3tape.sources.tables.description import SIDES
 from gf3tape.sources.tables.layouts import SeriesLayout, coordinate_of, find_layouts
@@ -80,7 +80,7 @@ class TableSource:
         self._latest: _BatchLines | None = None
 
     def draft(self) -> FileDraft:
-        """Give the first data file. Its batches go on into any others."""
+        """Give the draft of the table's first data file, whose batches begin any further files."""
         return FileDraft(self, *self._headers.of_file(0))
 
     def __iter__(self) -> Iterator[Batch]:
@@ -155,7 +155,7 @@ def _column_data(rows: RowValues, which: slice | Indexes, column: PlannedColumn)
         return values
     if name in rows.exact:
         return Numbers.parse(rows.exact[name][which])
-    if column.decimals or column.is_converted:
+    if column.decimals or is_converted(column.parameter):
         return with_decimals(shortest(values), column.decimals)
     return values
 

@@ -104,7 +104,7 @@ def field_value(slot: LayoutField, value: Any) -> Any:
 
 
 def header_value(slot: LayoutField, value: Any) -> Any:
-    """Do as `field_value` does, but raise ValueError if the value does not fit."""
+    """Bring a value to its header field's type, and raise ValueError if it does not fit."""
     try:
         value = field_value(slot, value)
         slot.write(value)

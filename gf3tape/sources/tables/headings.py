@@ -1,6 +1,8 @@
-"""What a heading says of its column: its name and units, its role, its hemisphere or its zone."""
+"""What a heading says of its column: its name, units, role, side or zone, or what it flags."""
 
 import re
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 
 from gf3tape.model.presentation import TIME_PRECISION
@@ -14,6 +16,7 @@ from gf3tape.sources.tables.description import (
     folded,
 )
 from gf3tape.sources.tables.epochs import EPOCH
+from gf3tape.sources.tables.flags import UNKNOWN
 from gf3tape.sources.tables.sheet import as_written
 from gf3tape.sources.tables.unit_names import is_unit, usual_spelling
 from gf3tape.sources.tables.zones import ZONE, zone_in
@@ -76,6 +79,8 @@ _HEADER_ROLES = {
     "cruise": "cruise( (id|name|no|number))?|expocode",
     SEA_FLOOR: "(bot(tom)?|sea ?floor|sea ?bed|bathymetric) depth|depth to (bottom|sea ?floor)",
 }
+_FLAG_WORDS = r"(?:q[cfv]|qc flag|qflag|flags?|flg|quality(?: flag| code)?|(?:qc|qartod) agg)"
+_FLAG_HEADING = re.compile(rf"(?:(?P<before>.+?) )?{_FLAG_WORDS}|(?:flag|q[cf]) (?P<after>.+)")
 
 
 def words_of(text: str) -> list[str]:
@@ -223,3 +228,30 @@ def _position_role(text: str, units: str) -> str:
 def is_plain_role(heading: str) -> bool:
     """Whether it is a role's own name, which outranks any other heading for that role."""
     return folded(heading) in (*TIME_ROLES, *SIDES, *IDENTITY, "lat", "lon", "long", "datetime")
+
+
+def flags_by_heading(columns: Mapping[str, ColumnDescription]) -> dict[str, ColumnDescription]:
+    """Describe as flags the columns such as "Temp flag" and "temp_qc" that have no code yet.
+
+    A flag is about the column that it names. Failing that, it is about the column before it if it
+    abbreviates that name, or if it is one of several that are only called "flag".
+    """
+    names = {h: " ".join(words_of(column.name or h)) for h, column in columns.items()}
+    matches = {h: match for h, name in names.items() if (match := _FLAG_HEADING.fullmatch(name))}
+    others = [heading for heading in reversed(names) if heading not in matches]
+    by_name = {names[h]: h for h in others} | {" ".join(words_of(h)): h for h in others}
+    repeats = Counter(names.values())
+    flags, previous = {}, ""
+    for heading, column in columns.items():
+        if heading not in matches:
+            previous = heading
+        elif not (column.code or column.qualifies):
+            name = names[heading]
+            if about := matches[heading]["before"] or matches[heading]["after"] or "":
+                follows = names.get(previous, "").startswith(about) and "quality" not in name
+            else:
+                follows = repeats[name] > 1
+            if target := by_name.get(about) or (previous if follows else ""):
+                scheme = column.flag_scheme or ("qartod" if name.endswith(" agg") else UNKNOWN)
+                flags[heading] = replace(column, qualifies=target, flag_scheme=scheme)
+    return flags

@@ -23,9 +23,14 @@ from gf3tape.sources.tables.description import (
     folded,
 )
 from gf3tape.sources.tables.disagreements import heading_is_contradicted, overruled, same_value
-from gf3tape.sources.tables.flag_headings import flags_by_heading
 from gf3tape.sources.tables.flags import UNKNOWN
-from gf3tape.sources.tables.headings import describe_heading, role_of, with_units, words_of
+from gf3tape.sources.tables.headings import (
+    describe_heading,
+    flags_by_heading,
+    role_of,
+    with_units,
+    words_of,
+)
 from gf3tape.sources.tables.meta import ALL_ROLES, HEADER_ROLES, ColumnEntry, Meta
 from gf3tape.sources.tables.roles import RoleChooser, unix_time_units
 from gf3tape.sources.tables.sheet import Sheet, as_written

@@ -85,7 +85,10 @@ class Sheet:
     def placing(
         self, piece: Piece, heading: str, cells: CodedCells | None = None
     ) -> Iterator[None]:
-        """Give a line and a heading to an error in a column's distinct cells, or in `cells`."""
+        """Turn a `CellError` into an error that names the line and the column.
+
+        Its row counts among the distinct cells of the column, or of `cells` if they are given.
+        """
         try:
             yield
         except CellError as error:

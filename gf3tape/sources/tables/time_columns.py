@@ -97,12 +97,11 @@ class TimeColumns:
 
     def _cells(self, piece: Piece) -> CodedCells:
         """Give one column of whole dates and times."""
-        first = piece.cells[self.headings[0]]
         if self._is_stamped or self._epoch:
-            return first
+            return piece.cells[self.headings[0]]
         roles = self._plan.roles
         if self.headings in ([roles.get("date")], [roles.get("time")]):
-            return first._replace(distinct=self._text(piece, self.headings[0]).distinct)
+            return self._text(piece, self.headings[0])
         halves = []
         date_of_parts = partial(dates.date_of_parts, has_day_of_year=DAY_OF_YEAR in roles)
         for whole, parts, assemble in (
