@@ -97,8 +97,9 @@ class ReadingOptions(NamedTuple):
 class Peeler:
     """Finds the contents of one input."""
 
-    def __init__(self, options: ReadingOptions, job: Unwrapping) -> None:
-        self.options, self.job = options, job
+    def __init__(self, options: ReadingOptions, job: Unwrapping, *, on_trial: bool = False) -> None:
+        """`on_trial` says that the images came out of a wrapper that may be the wrong one."""
+        self.options, self.job, self._on_trial = options, job, on_trial
         job.keep_bad = options.keep_bad
 
     def contents(self, image: Image) -> list[Content]:
@@ -143,8 +144,11 @@ class Peeler:
             return records
         plain = _Attempt(self._recognise(image)) if blocks is None else self._best(blocks)
         is_proved = blocks is not None and plain.known and _is_surely_a_tape(blocks)
-        if plain.is_poor and not records_first and not is_proved:
-            records = self._framed_records(image)  # its container, or its size, fitted by chance
+        if plain.is_poor and not is_proved and not records.known:
+            # Its container or its size fitted by chance, or its first frames are hurt.
+            hurt_start = image.is_dump and not self._on_trial and self._is_promising(image)
+            if hurt_start or not records_first:
+                records = self._framed_records(image, hurt_start=hurt_start)
         return records if records.beats(plain) else plain
 
     def _is_promising(self, image: Image) -> bool:
@@ -172,6 +176,8 @@ class Peeler:
         """The wrappers that leave no trace of their own, and may be why `best` is not whole."""
         if not best.known and not self._is_promising(image):
             return
+        if image.framed and best.known and best.contents[0].image.wrappers != image.wrappers:
+            return  # each block starts with a record's frame, so a guess could only hide damage
         if image.framed:
             yield from (stray.peel, partial(stray.peel, before=True))
         elif not best.known or all(content.is_dump for content in best.contents):
@@ -193,11 +199,13 @@ class Peeler:
             return result.known and (result.records > 0 or not result.lost)
         return False
 
-    def _framed_records(self, image: Image) -> _Attempt:
+    def _framed_records(self, image: Image, *, hurt_start: bool = False) -> _Attempt:
         """Take the first framing that shows anything, as a looser one would misread its damage."""
-        from tapeimg.wrappers.framed_records import FRAMINGS  # a plain tape starts up without it
+        from tapeimg.wrappers import framed_records  # a plain tape starts up without these
+        from tapeimg.wrappers.record_framings import FRAMINGS
 
-        results = (self._try([framing.peel], image, _NOTHING) for framing in FRAMINGS)
+        peel = partial(framed_records.peel, hurt_start=hurt_start)
+        results = (self._try([partial(peel, framing=f)], image, _NOTHING) for f in FRAMINGS)
         return next((result for result in results if result.known), _NOTHING)
 
     def _try(self, wrappers: Iterable[Wrapper], image: Image, best: _Attempt) -> _Attempt:
@@ -212,7 +220,7 @@ class Peeler:
 
     def _contents_within(self, files: list[Image]) -> list[Content]:
         """Peel what a wrapper held. A container that the user named is only that of the input."""
-        inner = Peeler(self.options._replace(container=None), self.job)
+        inner = Peeler(self.options._replace(container=None), self.job, on_trial=True)
         return [content for file in files for content in inner.contents(file)]
 
     def _recognise(self, image: Image) -> list[Content]:

@@ -96,9 +96,12 @@ class TpcReader(FrameReader):
         if after == _END_OF_MEDIUM or self._is_likely(after, RECORD):
             return 0
         few = len(self._lengths_seen) <= _FEW_LENGTHS
-        if not (stated and few and self._is_likely(stated, LINE)) or self._starts_as_text:
+        if (
+            not (stated and few and (not at or self._is_likely(stated, LINE)))
+            or self._starts_as_text
+        ):
             return 0
-        exchange = not any(length % LINE for length in self._lengths_seen)
+        exchange = not any(length % LINE for length in (stated, *self._lengths_seen))
         if self._rejoins(following) or (not exchange and self._leads_to_last_mark(following)):
             return 0  # the next block just has a new length
         resume = self._next_known_chain(at + 2, stated)
@@ -278,7 +281,9 @@ class TpcReader(FrameReader):
             one == other >= _SHORTEST and self.word(at + 2) != one
             for (_, one), (at, other) in pairwise(blocks)
         ]
-        if sum(repeats[:16]) >= 8 or 3 * sum(repeats) >= max(len(blocks), 6):
+        long_ones = [n for at, n in blocks if n >= RECORD and self.word(at + 2) != n]
+        recurring = max(sum(repeats), len(long_ones) - len(set(long_ones)))
+        if sum(repeats[:16]) >= 8 or 3 * recurring >= max(len(blocks), 6):
             return True
         # Short steps land on the end of any file by chance, unless there are very few.
         long = sum(length for _, length in blocks) >= 64 * len(blocks)

@@ -1,16 +1,13 @@
-"""Records that each have a length before them, as IBM, ANSI, Fortran, VMS and FTP write them.
+"""Records that each have a length before them, in a disk file or within the blocks of a tape.
 
-One walk reads them all, in a disk file or within the blocks of a tape. `FRAMINGS` says what
-differs.
+One walk reads them all. `record_framings` says what differs.
 """
 
 import re
 from array import array
 from bisect import bisect
 from collections import Counter
-from collections.abc import Callable, Container
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Container
 
 import numpy as np
 
@@ -19,198 +16,73 @@ from tapeimg.index import LINE, Index, Ints, Loss, Mask
 from tapeimg.labels import LABEL_START
 from tapeimg.limits import MAX_RECORDS, MAX_SKIPS, MOST_STRAY, check_count
 from tapeimg.wrappers.job import Unwrapping
+from tapeimg.wrappers.record_framings import RecordFraming
 
 _PROOF = 6  # records in a row that show where framing starts, or takes up again
 _RECENT = 6  # frames before a break that may be false
 _JUDGED = 1000  # the latest records, whose lengths show which are likely
 _SAMPLE = 16  # blocks that a tape is judged by
 _STREAK = 12  # equal frames in a row, after which numpy is worth its overhead
+_AT_ONCE = 4096  # equal frames that are then compared
 _TRIES = 500_000  # places that are tried in one input, to find the framing again after damage
+_TRIES_AT_START = 4000  # the same, where nothing has yet shown that the file is framed
+_NEAR_START = 2**17  # bytes, within which frames must take up after damage at the start
 _PADDING = re.compile(rb"[\0\x1a\r\n]*+")
-_DIGITS = bytes.maketrans(bytes(range(0xF0, 0xFA)), b"0123456789")
-_big, _little = (partial(int.from_bytes, byteorder=order) for order in ("big", "little"))
+_NO_FRAME = -1, -1
 
 
-def _decimal(digits: bytes) -> int:
-    return int(digits.translate(_DIGITS))
+def peel(
+    image: Image, job: Unwrapping, framing: RecordFraming, *, hurt_start: bool = False
+) -> list[Image]:
+    """Make an image with one block for each record, if `image` is in some framing.
 
-
-@dataclass(frozen=True)
-class RecordFraming:
-    """One way to frame records. A frame is a header, the record, and perhaps a trailer."""
-
-    name: str
-    header: bytes  # a pattern, with a group named length and perhaps one named flag
-    size: int  # of the header
-    number: Callable[[bytes], int]  # reads the length
-    counted: int = 0  # bytes of the header that the length includes
-    trailer: bool = False  # the header is repeated after the record
-    even: bool = False  # a pad byte follows a record of odd length
-    fill: bytes = rb"(?!)"  # a pattern for what fills up a block after its last record
-    continued: Container[int] = ()  # the flags of a segment that is not the last of its record
-    continuing: Container[int] = ()  # those of a segment that is not the first
-    bad: Container[int] = ()  # the flags of a record that was read with an error
-
-    def peel(self, image: Image, job: Unwrapping) -> list[Image]:
-        """An image with one block for each record, if `image` is in this framing."""
-        walk = _Walk(self, image)
-        found = walk.through_file() if image.is_dump else walk.through_blocks(image)
-        if not found:
-            return []
-        records = image.with_index(walk.index(image), walk.losses, self.name)
-        records.noise += tuple(walk.noise.tolist())
-        continued, continuing = walk.flagged(self.continued), walk.flagged(self.continuing)
-        return [_join_segments(records, job, continued, continuing)]
-
-
-_VMS = rb"(?P<length>.[\0-\x08])"  # longer records are read as a TPC image, which is the same
-_VMS_FILL = rb"\xff\xff.{0,510}\Z"
-_IBM_FILL = rb"\0++\Z|\0+?(?=(?:\0[^\0]|[^\0].)\0\0)"  # a short length begins with a zero too
-_ANSI = rb"(?P<length>[0-9]{4}|[\xf0-\xf9]{4})"  # in ASCII, or turned into EBCDIC with the text
-_ANSI_FILL = rb"\^++|\x5f++|\xb0++|\0++"
-_FTP_RESTART = b"|".join(rb"\x10\0\x%02x[!-~]{%d}" % (n, n) for n in range(1, 33))  # RFC 959, 3.4.2
-
-# The first that fits is tried first, so a stricter header stands before a looser one.
-FRAMINGS = (
-    # A block descriptor is like a record descriptor, so the blocks of VB are V within V.
-    RecordFraming(
-        "IBM V or VB",
-        rb"(?P<length>[\0-\x7f].)(?P<flag>[\0-\x03])\0",
-        4,
-        _big,
-        counted=4,
-        fill=_IBM_FILL,
-        continued=(1, 3),
-        continuing=(2, 3),
-    ),
-    RecordFraming("Fortran", rb"(?P<length>...\0{5})", 8, _little, trailer=True),
-    RecordFraming("Fortran", rb"(?P<length>\0{5}...)", 8, _big, trailer=True),
-    RecordFraming("Fortran", rb"(?P<length>...\0)", 4, _little, trailer=True),
-    RecordFraming("Fortran", rb"(?P<length>\0...)", 4, _big, trailer=True),
-    RecordFraming(
-        "FTP block mode",
-        rb"(?P<flag>[\0\x20\x40\x60\x80\xa0\xc0\xe0])(?P<length>..)",
-        3,
-        _big,
-        fill=_FTP_RESTART,
-        continued=(0, 0x20),
-        bad=(0x20, 0x60, 0xA0, 0xE0),
-    ),
-    RecordFraming(
-        "VMS segmented",
-        _VMS + rb"(?P<flag>[\0-\x03])\0",
-        4,
-        _little,
-        counted=2,
-        even=True,
-        fill=_VMS_FILL,
-        continued=(0, 1),
-        continuing=(0, 2),
-    ),
-    RecordFraming(
-        "VMS VFC",
-        _VMS + rb"(?:[\0-\x1f].|.[\0-\x1f])",
-        4,
-        _little,
-        counted=2,
-        even=True,
-        fill=_VMS_FILL,
-    ),
-    RecordFraming("VMS variable", _VMS, 2, _little, even=True, fill=_VMS_FILL),
-    RecordFraming("ANSI D", _ANSI, 4, _decimal, counted=4, fill=_ANSI_FILL),
-)
+    With `hurt_start`, a disk file is also searched for frames that begin after damage.
+    """
+    walk: _FileWalk | _BlockWalk
+    walk = _FileWalk(framing, image, hurt_start) if image.is_dump else _BlockWalk(framing, image)
+    if not walk.run():
+        return []
+    records = image.with_index(walk.index(), walk.losses, framing.name)
+    records.noise += tuple(walk.noise.tolist())
+    continued, continuing = map(walk.flagged_entries, (framing.continued, framing.continuing))
+    return [_join_segments(records, job, continued, continuing)]
 
 
 class _Walk:
-    """Follows the frames of one framing through some bytes, and notes the records."""
+    """Follows the frames of one framing through an image, and notes the records."""
 
     def __init__(self, framing: RecordFraming, image: Image) -> None:
-        self.framing, self.data, self.view = framing, image.data, image.data.data
+        self.framing, self.image = framing, image
+        self.data, self.view, self.size = image.data, image.data.data, len(image.data)
         self.header = re.compile(framing.header, re.DOTALL)
         # A dump of a labelled tape has the labels among its blocks.
         labels = b"|(?:%b).{76}" % LABEL_START if image.is_dump else b""
         self.fill = re.compile(framing.fill + labels, re.DOTALL)
-        self.starts, self.lengths = array("q"), array("q")
+        self.starts, self.lengths = array("q"), array("q")  # of the records
         self.losses: list[Loss] = []
         self.kept: Ints = np.empty(0, np.int64)  # entries that stay as they are
         self.owners: Ints = np.empty(0, np.int64)  # the entry that each record is in
         self.noise: Ints = np.empty(0, np.int64)  # offsets of tiny blocks that start no record
-        self._tries = _TRIES
 
-    def through_file(self) -> bool:
-        """Note the records of a disk file, past any damage. False if it is not in this framing."""
-        at, size = 0, len(self.data)
-        if not self.data[:64].any() or not self._is_chain(0, size, size):
-            return False
-        while (stop := self._follow(at, size)) < size and not _PADDING.fullmatch(self.view, stop):
-            at = self._recover(at, stop, size)
-        self.owners = np.zeros(len(self.starts), np.int64)
-        return sum(loss.end - loss.start for loss in self.losses) < size / 2
-
-    def through_blocks(self, image: Image) -> bool:
-        """Note the records in the blocks of a tape. False if they are not in this framing."""
-        blocks = np.flatnonzero(image.lengths > 0)
-        lows, highs = image.starts[blocks], image.starts[blocks] + image.lengths[blocks]
-        strays = self._judge_blocks(lows, highs)
-        if strays is None:
-            return False
-        counts, whole = np.zeros(len(blocks), np.int64), np.zeros(len(blocks), bool)
-        for block, (low, high) in enumerate(zip(lows.tolist(), highs.tolist(), strict=True)):
-            before = len(self.starts)
-            whole[block] = high - self._follow(low, high) in (0, strays)
-            if not whole[block]:
-                self._forget(before)
-            counts[block] = len(self.starts) - before
-        self.owners = blocks.repeat(counts)
-        # Labels, foreign files and flagged blocks are for the reader of the tape to judge.
-        files = image.file_numbers[blocks]
-        unframed = ~whole & np.isin(files, files[whole]) & ~image.bad[blocks]
-        hurt = unframed & (highs - lows > MOST_STRAY)
-        for block in np.flatnonzero(unframed & ~hurt).tolist():
-            hurt[block] = self._overruns(int(lows[block]), int(highs[block]))
-        self.noise = image.offsets[blocks[unframed & ~hurt]]
-        check_count(int(hurt.sum()), MAX_SKIPS, "places of damage")
-        for block in blocks[hurt].tolist():
-            offset, reason = int(image.offsets[block]), self._reason("in a block")
-            self.losses.append(Loss(offset, offset + int(image.lengths[block]), reason))
-        self.kept = np.union1d(
-            np.flatnonzero(image.marks | image.bad & (image.lengths == 0)),
-            blocks[~whole & ~unframed],
-        )
-        return True
-
-    def _judge_blocks(self, lows: Ints, highs: Ints) -> int | None:
-        """How many stray bytes follow the last frame of a block; None if blocks are not framed."""
-        ends = np.cumsum(highs - lows)  # by size, so that labels and noise seldom get a say
-        places = np.linspace(0, ends[-1:].sum(), _SAMPLE, endpoint=False)
-        chosen = np.unique(ends.searchsorted(places, "right")) if len(ends) else ends
-        left: Counter[int] = Counter()
-        for low, high in zip(lows[chosen].tolist(), highs[chosen].tolist(), strict=True):
-            stop = self._follow(low, high)
-            left[high - stop] += any(self.lengths) and high - stop <= MOST_STRAY
-            self._forget(0)
-        strays, count = max(left.items(), key=lambda pair: pair[1], default=(0, 0))
-        return strays if count > len(chosen) / (2 if strays else 4) else None
-
-    def _frame(self, at: int, high: int) -> tuple[int, int]:
-        """The length of the record whose frame is at `at`, and where that ends; or -1 twice."""
+    def frame(self, at: int, high: int) -> tuple[int, int]:
+        """Give the length of the record framed at `at`, and the frame's end; or -1 twice."""
         framing, header = self.framing, self.header.match(self.view, at, high)
         if header is None or (length := framing.number(header["length"]) - framing.counted) < 0:
-            return -1, -1
+            return _NO_FRAME
         end = at + framing.size + length
         if framing.trailer:
             end += framing.size
             if self.view[end - framing.size : end] != header[0]:
-                return -1, -1
+                return _NO_FRAME
         if end > high:
-            return -1, -1
+            return _NO_FRAME
         return length, min(end + (length & framing.even), high)
 
-    def _follow(self, at: int, high: int) -> int:
+    def follow(self, at: int, high: int) -> int:
         """Note the records from `at` on, and return where the frames stop."""
         previous = streak = 0
         while at < high:
-            length, end = self._frame(at, high)
+            length, end = self.frame(at, high)
             if length < 0:
                 if not (fill := self.fill.match(self.view, at, high)):
                     break
@@ -229,7 +101,7 @@ class _Walk:
 
     def _follow_equal(self, at: int, high: int, length: int, step: int) -> int:
         """Note the record at `at` and the next ones that have the same frame, all at once."""
-        size, most = self.framing.size, min((high - at) // step, 4096)
+        size, most = self.framing.size, min((high - at) // step, _AT_ONCE)
         frames = self.data[at : at + most * step].reshape(most, step)
         same = (frames[:, :size] == frames[0, :size]).all(axis=1)
         if self.framing.trailer:
@@ -239,45 +111,142 @@ class _Walk:
         self.lengths.extend([length] * count)
         return at + count * step
 
-    def _forget(self, count: int) -> None:
-        del self.starts[count:], self.lengths[count:]
+    def forget(self, kept: int) -> None:
+        """Forget all records but the first `kept`."""
+        del self.starts[kept:], self.lengths[kept:]
 
-    def _is_chain(self, at: int, high: int, longest: int) -> bool:
+    def longest_of_late(self) -> int:
+        """Give the greatest length among the latest records."""
+        return max(self.lengths[-_JUDGED:], default=0)
+
+    def is_cut_frame(self, at: int, high: int) -> bool:
+        """Whether the header at `at` is of a likely record, for which there is no room."""
+        header = self.header.match(self.view, at, high)
+        if header is None:
+            return False
+        length = self.framing.number(header["length"])
+        room = high - at - 2 * self.framing.size
+        return room < length <= self.longest_of_late() + self.framing.counted
+
+    def reason(self, where: str) -> str:
+        """Word why a stretch is lost."""
+        return f"the {self.framing.name} lengths {where} do not lead from record to record"
+
+    def index(self) -> Index:
+        """List the records that were noted, among the entries of the image that stay."""
+        image, owners = self.image, self.image.index.take(self.owners)
+        starts, lengths = np.array(self.starts, np.int64), np.array(self.lengths, np.int64)
+        offsets = starts - self.framing.size if image.in_place or image.is_dump else owners.offsets
+        bad = owners.bad | self._flagged_records(self.framing.bad)
+        records = Index(image.container, image.data, starts, lengths, owners.marks, bad, offsets)
+        return records.insert(self.owners.searchsorted(self.kept), image.index.take(self.kept))
+
+    def flagged_entries(self, flags: Container[int]) -> Mask:
+        """Mark the entries of `index` that are records with one of some flags."""
+        return np.insert(self._flagged_records(flags), self.owners.searchsorted(self.kept), False)
+
+    def _flagged_records(self, flags: Container[int]) -> Mask:
+        """Mark the records whose header has one of some flags."""
+        starts = np.array(self.starts, np.int64)
+        if not flags or not len(starts):
+            return np.zeros(len(starts), bool)
+        first = self.header.match(self.view, int(starts[0]) - self.framing.size)
+        assert first is not None
+        table = np.array([byte in flags for byte in range(256)])
+        flagged: Mask = table[self.data[starts - (first.end() - first.start("flag"))]]
+        return flagged
+
+
+class _FileWalk(_Walk):
+    """The walk through a disk file, where only a search finds the frames again after damage."""
+
+    def __init__(self, framing: RecordFraming, image: Image, hurt_start: bool) -> None:
+        super().__init__(framing, image)
+        self._hurt_start, self._tries = hurt_start, _TRIES
+        self._telling = re.compile(b"(?!%b)%b" % (framing.like_text, framing.header), re.DOTALL)
+
+    def run(self) -> bool:
+        """Note the records, past any damage. Give False if the file is not in this framing."""
+        at, size = 0, self.size
+        if not (self.data[:64].any() and self._is_chain(0, size)):
+            at = self._recover_start() if self._hurt_start else 0
+            if not at:
+                return False
+        while (stop := self.follow(at, size)) < size and not _PADDING.fullmatch(self.view, stop):
+            at = self._recover(at, stop)
+        self.owners = np.zeros(len(self.starts), np.int64)
+        return sum(loss.end - loss.start for loss in self.losses) < size / 2
+
+    def _is_chain(self, at: int, longest: int) -> bool:
         """Whether a few records of at most `longest` bytes start at `at`, or fewer and the end."""
         records = 0
         for _ in range(16 * _PROOF):  # empty ones prove nothing
-            length, end = self._frame(at, high)
-            if length < 0 and (fill := self.fill.match(self.view, at, high)):
+            length, end = self.frame(at, self.size)
+            if length < 0 and (fill := self.fill.match(self.view, at)):
                 length, end = 0, fill.end()
             if not 0 <= length <= longest:
                 break
-            records, at = records + (length > 0), end
+            records += length > 0 and bool(self._telling.match(self.view, at))
             if records == _PROOF:
                 return True
-        return records > 0 and bool(_PADDING.fullmatch(self.view, at, high))
+            at = end
+        return records > 0 and bool(_PADDING.fullmatch(self.view, at))
 
-    def _recover(self, start: int, stop: int, size: int) -> int:
-        """Note what is lost where the frames from `start` stop. Gives where they take up again."""
-        if not self.framing.trailer:
+    def _next_chain(self, at: int, stop: int, longest: int) -> int:
+        """Find the first chain that starts from `at` to `stop`, or else give the file's size."""
+        while self._tries and (header := self._telling.search(self.view, at, stop)):
+            self._tries -= 1
+            if self._is_chain(header.start(), longest):
+                return header.start()
+            at = header.start() + 1
+        return self.size
+
+    def _recover_start(self) -> int:
+        """Note what damage among the first records cost. Give where frames take up again, or 0."""
+        self._tries = _TRIES_AT_START
+        found = self._next_chain(1, _NEAR_START, _NEAR_START)
+        self.follow(found, min(self.size, found + _NEAR_START))
+        usual, self._tries = self.lengths[1:], _TRIES  # the first may be a false frame
+        if len(usual) - usual.count(0) < 2 * _PROOF:  # among so many places, a few may be chance
+            return 0
+        self.forget(0)
+        resume = self._next_chain(found, self.size, max(usual))
+        stop = self.follow(0, resume)
+        if self.starts and not self.framing.trailer:
+            # The last frame is the hurt one, or else is data that follows the hurt one.
+            doubted = 1 if self.lengths[-1] in usual[:_PROOF] else 2
+            stop = self._give_up(max(len(self.starts) - doubted, 0))
+        self.losses.append(Loss(stop, resume, self.reason("there")))
+        return resume
+
+    def _recover(self, start: int, stop: int) -> int:
+        """Note what is lost where the frames from `start` stop. Give where they take up again."""
+        framing, size = self.framing, self.size
+        if not framing.trailer:
             stop = self._drop_false_frames(start, stop)
-        last, length = self.starts[-1] - self.framing.size, self.lengths[-1]
-        resume = self._search(max(last, start) + 1, size, max(self.lengths[-_JUDGED:]))
-        cut = resume == size and (size - stop < self.framing.size or self._overruns(stop, size))
+        last, length = self.starts[-1] - framing.size, self.lengths[-1]
+        resume = self._next_chain(max(last, start) + 1, size, self.longest_of_late())
+        cut = resume == size and (size - stop < framing.size or self.is_cut_frame(stop, size))
         in_step = resume - stop == stop - last or (resume == stop and length > 0)
         # With no trailer, only the next header shows that a record has neither shrunk nor grown.
-        if not (self.framing.trailer or cut or in_step) or resume < stop:
+        last_is_whole = (framing.trailer or cut or in_step) and resume >= stop
+        if not last_is_whole:
             # Among trimmed cards any length is likely, so the last frame may be a false one.
             varied = length <= LINE and len(set(self.lengths[-_JUDGED:])) > 3
-            doubted = 1 + (varied and not self.framing.trailer)
-            kept = max(len(self.starts) - doubted, bisect(self.starts, start))
-            stop = self.starts[kept] - self.framing.size
-            self._forget(kept)
+            doubted = 2 if varied and not framing.trailer else 1
+            stop = self._give_up(max(len(self.starts) - doubted, bisect(self.starts, start)))
         if cut:
             self.losses.append(Loss(stop, size, "the file ends within a record", "truncated"))
         else:
-            self.losses.append(Loss(stop, resume, self._reason("there")))
+            self.losses.append(Loss(stop, resume, self.reason("there")))
         check_count(len(self.losses), MAX_SKIPS, "places of damage")
         return resume
+
+    def _give_up(self, record: int) -> int:
+        """Forget a record and all after it, and give where its frame starts."""
+        start = self.starts[record] - self.framing.size
+        self.forget(record)
+        return start
 
     def _drop_false_frames(self, start: int, stop: int) -> int:
         """Forget the last few frames if their lengths are new, and return where the rest end.
@@ -292,55 +261,79 @@ class _Walk:
             length = self.lengths[record]
             if 0 < length <= longest and length in self.lengths[max(record - _JUDGED, 0) : record]:
                 break
-            stop = self.starts[record] - self.framing.size
-            self._forget(record)
+            stop = self._give_up(record)
         return stop
 
-    def _overruns(self, at: int, size: int) -> bool:
-        """Whether the header at `at` is of a likely record, for which there is no room."""
-        header = self.header.match(self.view, at, size)
-        if header is None:
+
+class _BlockWalk(_Walk):
+    """The walk through the blocks of a tape, each of which starts with a frame."""
+
+    def run(self) -> bool:
+        """Note the records of the whole blocks. Give False if they are not in this framing."""
+        image = self.image
+        blocks = np.flatnonzero(image.lengths > 0)
+        lows, highs = image.starts[blocks], image.starts[blocks] + image.lengths[blocks]
+        strays = self._count_strays(lows, highs)
+        if strays is None:
             return False
-        length = self.framing.number(header["length"])
-        room = size - at - 2 * self.framing.size
-        return room < length <= max(self.lengths[-_JUDGED:], default=0) + self.framing.counted
+        counts, whole = np.zeros(len(blocks), np.int64), np.zeros(len(blocks), bool)
+        end_is_unproved = image.wrappers[-1:] == ("tpc",) and not self.framing.trailer
+        for block, (low, high) in enumerate(zip(lows.tolist(), highs.tolist(), strict=True)):
+            before = len(self.starts)
+            whole[block] = high - self.follow(low, high) in (0, strays)
+            if not whole[block] or (end_is_unproved and not self._ends_as_tpc_says(low, high)):
+                whole[block] = False
+                self.forget(before)
+            counts[block] = len(self.starts) - before
+        self.owners = blocks.repeat(counts)
+        self._sort_out_others(blocks, whole)
+        return True
 
-    def _search(self, at: int, size: int, longest: int) -> int:
-        while self._tries and (header := self.header.search(self.view, at)):
-            self._tries -= 1
-            if self._is_chain(header.start(), size, longest):
-                return header.start()
-            at = header.start() + 1
-        return size
+    def _sort_out_others(self, blocks: Ints, whole: Mask) -> None:
+        """Take each of `blocks` that is not `whole` for lost, for noise, or to be kept as it is."""
+        image = self.image
+        # Labels, foreign files and flagged blocks are for the reader of the tape to judge.
+        files = image.file_numbers[blocks]
+        unframed = ~whole & np.isin(files, files[whole]) & ~image.bad[blocks]
+        hurt = unframed & (image.lengths[blocks] > MOST_STRAY)
+        for tiny in np.flatnonzero(unframed & ~hurt).tolist():
+            low = int(image.starts[blocks[tiny]])
+            hurt[tiny] = self.is_cut_frame(low, low + int(image.lengths[blocks[tiny]]))
+        self.noise = image.offsets[blocks[unframed & ~hurt]]
+        check_count(int(hurt.sum()), MAX_SKIPS, "places of damage")
+        for block in blocks[hurt].tolist():
+            offset, reason = int(image.offsets[block]), self.reason("in a block")
+            self.losses.append(Loss(offset, offset + int(image.lengths[block]), reason))
+        no_data = np.flatnonzero(image.marks | image.bad & (image.lengths == 0))
+        self.kept = np.union1d(no_data, blocks[~whole & ~unframed])
 
-    def _reason(self, where: str) -> str:
-        return f"the {self.framing.name} lengths {where} do not lead from record to record"
+    def _ends_as_tpc_says(self, low: int, high: int) -> bool:
+        """Whether a mark, a framed block or the end follows the TPC block `low` to `high`.
 
-    def index(self, image: Image) -> Index:
-        """The records that were noted, among the entries of `image` that stay."""
-        starts, lengths = np.array(self.starts, np.int64), np.array(self.lengths, np.int64)
-        owners = image.index.take(self.owners)
-        in_place = image.in_place or image.is_dump
-        offsets = starts - self.framing.size if in_place else owners.offsets
-        bad = owners.bad | self._flagged(starts, self.framing.bad)
-        records = starts, lengths, owners.marks, bad, offsets
-        places, kept = self.owners.searchsorted(self.kept), image.index.take(self.kept)[2:]
-        arrays = (np.insert(a, places, more) for a, more in zip(records, kept, strict=True))
-        return Index(image.container, image.data, *arrays)
+        Nothing else shows that the block's last record has neither shrunk nor grown.
+        """
+        word = high + (high - low) % 2
+        block = word + 2
+        length = int.from_bytes(self.view[word:block], "little")
+        if length <= MOST_STRAY or length == 0xFFFF or block + self.framing.size > self.size:
+            return True
+        is_fill = length > high - low and len(set(self.view[word - 1 : block + 2])) == 1
+        if block + length > self.size:
+            return not is_fill and self.header.match(self.view, block) is not None
+        return not is_fill and self.frame(block, block + length) != _NO_FRAME
 
-    def flagged(self, flags: Container[int]) -> Mask:
-        """Which entries of `index` are records that have one of some flags."""
-        flagged = self._flagged(np.array(self.starts, np.int64), flags)
-        return np.insert(flagged, self.owners.searchsorted(self.kept), False)
-
-    def _flagged(self, starts: Ints, flags: Container[int]) -> Mask:
-        if not flags or not len(starts):
-            return np.zeros(len(starts), bool)
-        first = self.header.match(self.view, int(starts[0]) - self.framing.size)
-        assert first is not None
-        table = np.array([byte in flags for byte in range(256)])
-        flagged: Mask = table[self.data[starts - (first.end() - first.start("flag"))]]
-        return flagged
+    def _count_strays(self, lows: Ints, highs: Ints) -> int | None:
+        """Count the bytes that follow the last frame of most blocks; None if few are framed."""
+        ends = np.cumsum(highs - lows)  # by size, so that labels and noise seldom get a say
+        places = np.linspace(0, ends[-1:].sum(), _SAMPLE, endpoint=False)
+        chosen = np.unique(ends.searchsorted(places, "right")) if len(ends) else ends
+        left: Counter[int] = Counter()
+        for low, high in zip(lows[chosen].tolist(), highs[chosen].tolist(), strict=True):
+            stop = self.follow(low, high)
+            left[high - stop] += any(self.lengths) and high - stop <= MOST_STRAY
+            self.forget(0)
+        strays, count = max(left.items(), key=lambda pair: pair[1], default=(0, 0))
+        return strays if count > len(chosen) / (2 if strays else 4) else None
 
 
 def _join_segments(image: Image, job: Unwrapping, continued: Mask, continuing: Mask) -> Image:

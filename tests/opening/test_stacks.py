@@ -109,6 +109,28 @@ def test_no_wrong_record_comes_from_damage_among_trimmed_ones(framing, change):
         assert len(found) >= len(RECORDS) - 3, hurt
 
 
+@pytest.mark.parametrize("framing", ["IBM V", "ANSI D", "Fortran >Q", "VMS segmented", "FTP"])
+@pytest.mark.parametrize(("width", "hurt", "change"), [(80, 0, -2), (80, 3, 5), (1920, 3, -7)])
+def test_framing_is_found_though_one_of_the_first_records_is_hurt(framing, width, hurt, change):
+    records = flat(FILES[1:])
+    frames = list(map(FRAMINGS[framing], cut(b"".join(records), width)))
+    frames[hurt] = frames[hurt][:60] + b"1" * change + frames[hurt][60 - min(change, 0) :]
+    found, lost, _ = read(b"".join(frames))
+    assert set(found) < set(records) and lost
+    assert len(found) >= len(records) - 2
+
+
+@pytest.mark.parametrize("framing", ["IBM V", "FTP", "VMS"])
+@pytest.mark.parametrize("change", [-7, 4])
+def test_framed_records_in_a_tpc_block_that_lost_or_gained_bytes_are_left_out(framing, change):
+    blocks = as_tape([blocked(framing, cut(b"".join(file), 80), 7808) for file in FILES])
+    image = build("tpc", blocks)
+    at = len(build("tpc", blocks[:-4])) - 40  # in the last data record
+    found, lost, _ = read(image[:at] + b"1" * change + image[at - min(change, 0) :])
+    assert set(found) < set(RECORDS) and lost
+    assert len(found) >= len(RECORDS) - 6
+
+
 @pytest.mark.parametrize("size", [1920, 7680])
 def test_a_tpc_record_that_lost_two_bytes_and_took_in_its_mark_is_left_out(size):
     image = build("tpc", as_tape([cut(b"".join(file), size) for file in FILES]))
