@@ -114,4 +114,6 @@ class _PartFile:
 
 
 def _in_the_way(target: Path) -> OutputExistsError:
-    return OutputExistsError(f"{target} already exists; use --force to replace it.")
+    return OutputExistsError(
+        f"{target} already exists; use --force to replace it (force=True in Python)."
+    )

@@ -71,17 +71,19 @@ def catalog(
     if as_json:
         print_json(asdict(run))
     else:
-        print_lines(_summary_lines(run, database))
+        print_lines(_summary_lines(run, database, reread=reread))
     if not run.ok:
         raise typer.Exit(1)
 
 
-def _summary_lines(run: "CatalogRun", database: Path) -> Iterator[str]:
+def _summary_lines(run: "CatalogRun", database: Path, *, reread: bool) -> Iterator[str]:
     """Word a run: the files of each outcome under a heading, and then the totals."""
     for name, heading in _HEADINGS.items():
         if paths := getattr(run, name):
             yield f"{heading}:"
             yield from _listed(paths if isinstance(paths, dict) else dict.fromkeys(paths, ""))
+    if reread and not (run.missing or run.failed):
+        yield "Every file was read again, and compared with its checksum."
     holds = f"{counted(run.tapes, 'tape')} with {counted(run.series, 'series')}"
     yield f"{database}: {holds}; {counted(len(run.indexed), 'tape')} indexed in this run."
 

@@ -46,12 +46,15 @@ def _overview_lines(facts: dict[str, Any], most: int | None) -> Iterator[str]:
     header, extent = facts["header"] or {}, facts["extent"]
     is_a_tape = not all(source["legacy"] for source in facts["sources"])
     written = (header.get(field) for field in ("written", "computer", "version") if is_a_tape)
-    sizes = (len(facts["files"]), "data file"), (facts["series_count"], "series")
+    files, rows = counted(len(facts["files"]), "data file"), counted(facts["rows"], "row")
+    series = counted(facts["series_count"], "series")
+    if facts["damaged_count"]:
+        series += f" ({facts['damaged_count']:,} damaged or lost)"
     about = {
         "Tape": _joined(*facts["reels"]) or ("" if header else "no tape header"),
         "From": _joined(header.get("institution"), header.get("country")),
         "Written": _joined(*written),
-        "Holds": _joined(*(counted(*size) for size in (*sizes, (facts["rows"], "row")))),
+        "Holds": _joined(files, series, rows),
         "Time": _period(facts),
         "Place": place(extent),
     }

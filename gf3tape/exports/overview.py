@@ -102,6 +102,7 @@ def overview(tape: Tape, *, most_series: int | None = None) -> dict[str, Any]:
         "notes": tape.notes,
         "reels": [reel.header.name if reel.header else None for reel in tape.reels],
         "series_count": len(tape.series),
+        "damaged_count": int(source.damaged.sum()),
         "rows": int(summary.rows.sum()),
         "time_precision": precision.finest(precisions) or None,
         "extent": _plain_coverage(summary.extents.overall()),

@@ -93,7 +93,7 @@ class Comparison:
             lines.append(f"The same, by {self.by}.")
         elif self.counts.keys() == {"checksum"}:
             lines.append("The meaning is the same; only the bytes differ, as in a recoded copy.")
-            lines.append("To accept such a copy, verify it --by meaning.")
+            lines.append("To accept it, use --by meaning; --by records also compares the layout.")
         else:
             kinds = ", ".join(f"{kind}: {count:,}" for kind, count in self.counts.items())
             listed = f"; the first {len(lines):,} are listed" if 0 < len(lines) < total else ""

@@ -167,6 +167,7 @@ def test_a_silent_change_is_reported_until_it_is_accepted(shelf, db):
     assert catalog(shelf, db).ok
     done = command("catalog", shelf, "-o", db, "--reread")
     assert done.exit_code == 1 and "accept them:\n  a.tap\n" in done.stdout
+    assert "compared with its checksum" in done.stdout
     os.utime(shelf / "a.tap", (1, 1))
     assert catalog(shelf, db).changed == ["a.tap"] and checksums(db) == before
     assert catalog(shelf, db, accept=True).indexed == ["a.tap"]

@@ -69,6 +69,12 @@ def test_info(reel):
     assert facts["files"][0]["series"][0]["extent"]["start"] == "1986-06-28T14:30:00Z"
 
 
+def test_info_counts_the_series_that_are_damaged(reel):
+    assert "1 series, " in run("gf3tape", "info", reel).stdout
+    reel.write_bytes(IMAGE[: IMAGE.index(b"75   3") + 100])
+    assert "1 series (1 damaged or lost), " in run("gf3tape", "info", reel).stdout
+
+
 def test_dump_shows_numbered_lines_and_no_control_characters(reel):
     reel.write_bytes(IMAGE.replace(b"=A1", b"\x1b[m"))
     lines = run("gf3tape", "dump", reel, "--record", "7").stdout.splitlines()

@@ -71,7 +71,8 @@ def read_legacy(texts: Sequence[LegacyText], *, skip_bad: bool = False) -> Legac
     if not skip_bad and (errors := findings.total("error")):
         where = ", ".join(dict.fromkeys(str(f.source) for f in findings if f.severity == "error"))
         count = counted(errors, "fault")
-        message = f"{count} in {where}; mend the source, or pack the rest with --skip-bad."
+        advice = "mend the source, or pack the rest with --skip-bad"
+        message = f"{count} in {where}, so nothing is written; {advice}."
         raise DataError(message, findings)
     _report_left_out([file for files in parsed for file in files], findings)
     parsed = [[file for file in files if file.headers] for files in parsed]

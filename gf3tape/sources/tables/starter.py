@@ -136,8 +136,10 @@ def _parameter_entry(
         "label": column.parameter.label if is_standard_label else stated.name,
         "constant": names_series,
     }
+    is_recoded = column.code != stated.code
     comments = [
         f"in {stated.units}" if stated.units else "",
+        f"written as {column.code}" if is_recoded else "",
         info.name or _other_codes(stated.name),
     ]
     return entry, "; ".join(filter(None, comments))

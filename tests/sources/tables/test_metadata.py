@@ -37,6 +37,12 @@ def test_a_starter_packs_as_it_stands():
     assert list(found)[5:] == ["DEPT2XXX", "TEMX2XXX", "TEMX2XXX_QC", "DOXY6XXD", "CELL2XXX"]
 
 
+def test_a_starter_says_which_code_is_written_when_the_units_change_it():
+    lines = starter(b"Oxygen (ml/l),Pressure (dbar)\n6.1,2\n").splitlines()
+    assert ["written as DOXY6XXD" in line for line in lines[-2:]] == [True, False]
+    assert "written as" not in lines[-1]
+
+
 def test_a_starter_from_a_tape_brings_its_headers():
     image = gf3.one_series(
         "(475I4)", [gf3.parameter("CELL2XXD", "I4", label='A "B" (N)')], ["  12"]
