@@ -91,11 +91,11 @@ def _records_to_judge(source: TapeSource) -> RowRecords:
     is_cycles = source.stream.ids[row_records.records] == CYCLES
     chosen = open_to_doubt[row_records.series] & is_cycles
     if chosen.any():
-        chosen &= np.array([_says_where(schema) for schema in source.schemas])[row_records.schemas]
+        chosen &= np.array(list(map(_gives_time_or_place, source.schemas)))[row_records.schemas]
     return row_records.take(chosen)
 
 
-def _says_where(schema: Schema) -> bool:
+def _gives_time_or_place(schema: Schema) -> bool:
     clock = clock_of(schema)
     return bool(clock.parts or clock.elapsed or any(axis_of(schema, name).fixes for name in AXES))
 
@@ -108,6 +108,7 @@ def _after_possible_loss(source: TapeSource, records: Indexes) -> Mask:
 
 
 def _any_astray(tracks: list[Track]) -> Mask:
+    """Mark the records that lie wholly outside their header's extent along any coordinate."""
     return np.asarray(np.any([track.is_astray for track in tracks], axis=0))
 
 
@@ -181,9 +182,9 @@ class _Suspects:
         return np.asarray(outside & (files.has_end & holds_series)[at])
 
     def misheaded(self) -> Indexes:
-        """Find the first records of the series that are all of a later one than their header.
+        """Find the first record of each series whose cycles all belong to a later, lost header.
 
-        They are if they lie between it and the next header, and it is no shifted copy of theirs.
+        They lie between their header and the next, and it is not just their own extent, shifted.
         """
         series, time, headers = self._series, self._time, self._headers
         start, end = _as_floats(headers.start), _as_floats(headers.end)
@@ -218,6 +219,7 @@ def _tracks(source: TapeSource, row_records: RowRecords) -> list[Track]:
 
 
 def _as_floats(times: Times) -> Floats:
+    """Turn times into microseconds since 1970, with NaN for NaT."""
     return np.asarray((times - np.datetime64(0, "us")) / np.timedelta64(1, "us"))
 
 
@@ -249,7 +251,7 @@ def _by_axis(decoder: RecordDecoder, heads: Chars, name: str) -> tuple[Floats, M
 
 
 def _limits(heads: Chars, name: str) -> tuple[Floats, Floats]:
-    """The middle of each header's range along one axis, and how far it reaches either way."""
+    """Give the middle of each header's range along one axis, and its reach either way."""
 
     def field(name: str) -> Floats:
         return HEADER.column(heads, name).values

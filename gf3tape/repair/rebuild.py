@@ -164,6 +164,7 @@ class Rebuilder:
         return len(self._areas) - 1
 
     def _refuse_changing_definitions(self, body: Plan) -> None:
+        """Raise if the cycle records of one series have more than one definition."""
         cycles = body[body["kind"] == CYCLES]
         changes = (np.diff(cycles["source"]) == 0) & (np.diff(cycles["definition"]) != 0)
         if changes.any():
@@ -256,6 +257,7 @@ class Rebuilder:
         return AreaRecords(chars, plan["count"], lost)
 
     def _encode(self, plan: Plan) -> Chars:
+        """Build the records of some steps of the plan."""
         records = np.empty((len(plan), RECORD), np.uint8)
         is_note = plan["kind"] == NOTE
         for at in np.flatnonzero(is_note):

@@ -19,6 +19,7 @@ from gf3tape.records.headers import (
     SERIES,
     TAPE,
 )
+from gf3tape.runs import Indexes
 from gf3tape.sequence.entries import PERHAPS_DEFINITION, PERHAPS_SERIES
 from gf3tape.sequence.evidence import Evidence
 from gf3tape.sequence.links import Gap
@@ -29,12 +30,26 @@ def find_losses(
     evidence: Evidence, splices: Sequence[int], findings: Findings
 ) -> dict[int, list[int]]:
     """Work out the ids of the stand-ins to put before each record, or after the last."""
+    breaks = _explain_breaks(evidence, splices, findings)
+    lost = {place.at: place.lost for place in breaks}
+    by_file = {
+        file: [place for place in group if place.lost]
+        for file, group in groupby(breaks[1:], lambda place: int(evidence.files[place.at - 1]))
+    }
+    for file in np.flatnonzero(np.nan_to_num(evidence.series_lacking)).tolist():
+        settle = _place_lacking if evidence.series_lacking[file] > 0 else _place_surplus
+        for at, kind in settle(evidence, file, by_file.get(file, []), findings):
+            lost.setdefault(at, []).append(kind)
+    return {at: kinds for at, kinds in lost.items() if kinds}
+
+
+def _explain_breaks(evidence: Evidence, splices: Sequence[int], findings: Findings) -> list[Break]:
+    """Work out what is lost at each suspect place, and at the two ends of the tape."""
     links = evidence.links
     suspect = evidence.chain_breaks | evidence.out_of_place | evidence.unfinished[:-1]
     suspect |= evidence.miscounted | evidence.jumps
     suspect |= links.marks > ((links.ids == FILE) | (links.ids == TAPE))
     suspect |= ((links.ids == TAPE) != (links.previous_ids == END)) & ~evidence.vouched
-
     spliced = set(np.searchsorted(links.records, splices).tolist())
 
     breaks = []
@@ -51,17 +66,7 @@ def find_losses(
             place.splice()
         if set(place.lost) & set(HEADERS):
             lost_at, lost_header = at, place.level
-
-    lost = {place.at: place.lost for place in breaks}
-    by_file = {
-        file: [place for place in group if place.lost]
-        for file, group in groupby(breaks[1:], lambda place: int(evidence.files[place.at - 1]))
-    }
-    for file in np.flatnonzero(np.nan_to_num(evidence.series_lacking)).tolist():
-        settle = _place_lacking if evidence.series_lacking[file] > 0 else _place_surplus
-        for at, kind in settle(evidence, file, by_file.get(file, []), findings):
-            lost.setdefault(at, []).append(kind)
-    return {at: kinds for at, kinds in lost.items() if kinds}
+    return breaks
 
 
 def _counters_echo(earlier: Break, place: Break) -> bool:
@@ -75,6 +80,7 @@ def _counters_echo(earlier: Break, place: Break) -> bool:
 
 
 def _explain(place: Break) -> None:
+    """Put in the stand-ins that one break calls for, and report it."""
     if place.last == END:
         if place.found != TAPE:
             _open_reel(place)
@@ -118,32 +124,34 @@ def _close_reel(place: Break) -> None:
 
 def _silent_gap(place: Break) -> Gap | None:
     """Find a loss that left no trace on the image, unless the break is just a wrong byte."""
-    links, evidence, at = place.links, place.evidence, place.at
+    links = place.links
+    size = place.volume.blocking if links.stream.starts_block[links.records[place.at]] else 1
+    return Gap(size, exact=False) if _shows_loss(place, size) else None
+
+
+def _shows_loss(place: Break, size: int) -> bool:
+    """Whether a break is best explained by a lost block of `size` records."""
+    evidence, at = place.evidence, place.at
     found, due, lacking = place.found, place.due, place.lacking
-    starts_block = links.stream.starts_block[links.records[at]]
-    size = place.volume.blocking if starts_block else 1
-    lost: object
-    if evidence.jumps[at] or (
-        evidence.out_of_place[at] and (evidence.starts_file[at] or due is None)
-    ):
-        lost = True
-    elif found == FILE and links.marks[at] > 1 and size > 1:
-        lost = True  # one block can hold a whole file
-    elif evidence.unfinished[at]:
-        lost = due == SERIES != found or lacking > 0
-    elif due in (None, found, END):
-        lost = False
-    elif place.last == found == CYCLES and not evidence.miscounted[at]:
-        lost = not evidence.ordinals[at] > size and lacking != 0
-    elif due == FILE:
+    misplaced = evidence.out_of_place[at] and (evidence.starts_file[at] or due is None)
+    whole_file = found == FILE and place.links.marks[at] > 1 and size > 1  # fits in one block
+    if evidence.jumps[at] or misplaced or whole_file:
+        return True
+    if evidence.unfinished[at]:  # the flag needs the chain or the series count to bear it out
+        return due == SERIES != found or lacking > 0
+    if due in (None, found, END):
+        return False
+    # Only the chain is broken. Its byte may be wrong, if the other evidence rules a loss out.
+    if place.last == found == CYCLES and not evidence.miscounted[at]:
+        return not evidence.ordinals[at] > size and lacking != 0
+    if due == FILE:
         # A series count that holds says nothing of what follows the file's last series.
         counted_on = lacking == 0 and at <= evidence.last_series[evidence.files[at - 1]]
-        lost = found == END or not (place.volume.marked or counted_on)
-    elif due == SERIES and not lacking > 0:
-        lost = lacking != 0 and not place.level_after() == place.level == FILE
-    else:
-        lost = True
-    return Gap(size, exact=False) if lost else None
+        return found == END or not (place.volume.marked or counted_on)
+    if due == SERIES and not lacking > 0:
+        in_file_heading = place.level_after() == place.level == FILE
+        return lacking != 0 and not in_file_heading
+    return True
 
 
 def _report_slips(place: Break) -> None:
@@ -174,6 +182,7 @@ def _report_slips(place: Break) -> None:
 
 
 def _count_place(evidence: Evidence, file: int) -> dict[str, Any]:
+    """Give a finding's place for the series count in a file's header."""
     links = evidence.links
     header = links.records[np.searchsorted(evidence.files, file)]
     return links.stream.place(header, *HEADER.slot("series_count").span)
@@ -204,8 +213,7 @@ def _place_lacking(
     evidence: Evidence, file: int, losses: list[Break], findings: Findings
 ) -> list[tuple[int, int]]:
     """Report a file with fewer series than it counts. Gives where else one may have begun."""
-    links, lacking = evidence.links, int(evidence.series_lacking[file])
-    first, end = np.searchsorted(evidence.files, [file, file + 1])
+    lacking = int(evidence.series_lacking[file])
     message = f"{lacking} of the series that the file header counts are not there."
     findings.add("series-lost", message, **_count_place(evidence, file))
 
@@ -222,14 +230,18 @@ def _place_lacking(
         wide[0].lost[wide[0].file_ends : wide[0].file_ends] = [SERIES] * unplaced
     if unplaced <= 0 or wide:
         return []
-    # A lost block that held a header can leave chain and counters whole.
-    blocking = links.stream.volume(links.records[first]).blocking
-    inside = np.arange(first, end)
+    return [(at, PERHAPS_SERIES) for at in _may_follow_lost_header(evidence, file).tolist()]
+
+
+def _may_follow_lost_header(evidence: Evidence, file: int) -> Indexes:
+    """Find where in a file a series header can have been lost, with chain and counters whole."""
+    links = evidence.links
+    inside = np.arange(*np.searchsorted(evidence.files, [file, file + 1]))
+    blocking = links.stream.volume(links.records[inside[0]]).blocking
+    # A lost block can have held the header and all the cycle records that are counted so far.
     early = (links.ids[inside] != SERIES) & ~(evidence.ordinals[inside] >= blocking)
     early &= links.stream.starts_block[links.records[inside]] & (blocking > 1)
-    if not any(evidence.habits.counters):  # then so can the loss of a header alone
+    if not any(evidence.habits.counters):  # then a header can be lost alone
         after_cycles = links.previous_ids[inside] == CYCLES
         early |= after_cycles & (links.ids[inside] == CYCLES) & ~evidence.vouched[inside]
-    return [
-        (at, PERHAPS_SERIES) for at in inside[early & (links.levels[inside] == SERIES)].tolist()
-    ]
+    return inside.compress(early & (links.levels[inside] == SERIES))

@@ -4,9 +4,10 @@ A situation is what a writing program could have looked at when it chose the byt
 the record, the id of the next, the level, and whether the next continues it or ends the tape.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gf3tape.records.headers import (
     CYCLE_DEFINITION,
@@ -20,14 +21,14 @@ from gf3tape.records.headers import (
     SERIES,
     TAPE,
 )
-from gf3tape.runs import Indexes, Mask, Runs
-from gf3tape.sequence.links import Links
+from gf3tape.runs import Indexes, Mask, among, groups
+from gf3tape.sequence.links import HEADING, Links
 
 _AT_LEVEL = {TAPE: b"0345", FILE: b"0346", SERIES: b"04567"}  # what may come next at each
 
 # The parts of a writing program that make each record: the heading, the cycles, and the rest.
 _PARTS = np.zeros(256, np.intp)
-_PARTS[[NOTE, *DEFINITIONS]], _PARTS[CYCLES] = 1, 2
+_PARTS[list(HEADING)], _PARTS[CYCLES] = 1, 2
 
 
 class NextByte(NamedTuple):
@@ -40,30 +41,35 @@ class NextByte(NamedTuple):
     byte: int
 
 
+def _keys(*parts: NDArray[Any]) -> Indexes:
+    """Join some columns of bytes into one number for each record. The first may be any number."""
+    keys = parts[0].astype(np.intp)
+    for part in parts[1:]:
+        keys = keys << 8 | part
+    return keys
+
+
 def _situations(links: Links) -> Indexes:
-    """For each record, the `NextByte` of the one before it, packed into one number."""
+    """Give each record one number for the situation in which it was announced."""
     terminator = (links.ids == FILE) & np.append(links.ids[1:] == END, False)
-    level = np.append(TAPE, links.levels[:-1])
     special = terminator | links.repeats_header
-    packed = links.previous_ids.astype(np.intp)
-    for part in (links.ids, level, special, links.announced):
-        packed = packed << 8 | part
-    return packed
+    return _keys(links.previous_ids, links.ids, links.previous_levels, special)
 
 
-def departures(links: Links) -> Mask:
+def unannounced(links: Links) -> Mask:
     """Mark the records that are not what the one before them announced."""
     return np.asarray((links.announced != links.ids) & (links.previous_ids != END))
 
 
 def explained(links: Links, habits: frozenset[NextByte] | None) -> Mask:
-    """Mark the departures that are the writer's habit. None is a chain that was never kept."""
-    departing = departures(links)
+    """Mark the unannounced that are the writer's habit. None is a chain that was never kept."""
+    departing = unannounced(links)
     if habits is None:
         return departing
     if not habits:
         return np.zeros(len(links), bool)
-    return departing & np.isin(_situations(links), [int.from_bytes(bytes(h)) for h in habits])
+    next_bytes = _keys(_situations(links), links.announced)
+    return departing & np.isin(next_bytes, [int.from_bytes(bytes(h)) for h in habits])
 
 
 def learn_chain(
@@ -76,7 +82,7 @@ def learn_chain(
     """
     # Across a gap, or from one reel to the next, a byte says nothing of the writer.
     seen = ~links.after_gap & (links.previous_ids != END) & (links.ids != TAPE)
-    departing = departures(links) & seen
+    departing = unannounced(links) & seen
     if not departing.any():
         return frozenset()
     if np.count_nonzero(departing) > 1 and _one_rule_throughout(links, seen):
@@ -84,15 +90,10 @@ def learn_chain(
 
     situations = _situations(links)
     habitual = _at_every_end_of_file(links, seen, departing)
-    by_record = np.where(links.ids == END, 0, situations >> 32)  # the terminator's is apart
-    by_pair, by_situation = situations >> 24, situations >> 8
-    by_part = by_record << 8 | _PARTS[links.ids]
-    files = np.cumsum(links.previous_ids == FILE) << 32  # each may be of another program
-    on_tape = by_record, situations >> 32, by_part, by_pair, by_situation
-    for groups in (*on_tape, files | by_record, files | by_part):
-        for group in _groups(groups, seen, departing & ~habitual):
+    for keys in _groupings(links, situations):
+        for group in _groups_with(keys, seen, departing & ~habitual):
             habitual[_with_usual_byte(links, group, departing)] = True
-    for group in _groups(by_situation, seen, departing & ~habitual & ~miscounted):
+    for group in _groups_with(situations, seen, departing & ~habitual & ~miscounted):
         at = int(group[0])
         if len(group) == 1 and not links.starts_again(at):
             habitual[at] = not _loss_would_explain(links, at, seen, series_all_there[at])
@@ -100,8 +101,17 @@ def learn_chain(
     changes = int(np.count_nonzero(seen & (links.ids != links.previous_ids)))
     if np.count_nonzero(departing & ~habitual) > max(2, changes // 2):
         return None  # damage is rare, so bytes that follow no rule were never set with care
-    packed = np.unique(situations[habitual & departing]).tolist()
+    packed = np.unique(_keys(situations, links.announced)[habitual & departing]).tolist()
     return frozenset(NextByte(*situation.to_bytes(5)) for situation in packed)
+
+
+def _groupings(links: Links, situations: Indexes) -> list[Indexes]:
+    """List the ways to group records by what a writer may have looked at, the broadest first."""
+    by_record = np.where(links.ids == END, 0, links.previous_ids)  # the terminator's is apart
+    parts, by_pair = _PARTS[links.ids], _keys(links.previous_ids, links.ids)
+    on_tape = [_keys(by_record), _keys(links.previous_ids), _keys(by_record, parts), by_pair]
+    files = np.cumsum(links.previous_ids == FILE)  # each may be of another program
+    return [*on_tape, situations, _keys(files, by_record), _keys(files, by_record, parts)]
 
 
 def _one_rule_throughout(links: Links, seen: Mask) -> bool:
@@ -123,15 +133,14 @@ def _at_every_end_of_file(links: Links, seen: Mask, departing: Mask) -> Mask:
     return np.asarray(opens_file & by_rule & (np.count_nonzero(departing & opens_file) > 1))
 
 
-def _groups(keys: Indexes, seen: Mask, wanted: Mask) -> list[Indexes]:
-    """The seen records with each key that a wanted record has."""
+def _groups_with(keys: Indexes, seen: Mask, wanted: Mask) -> list[Indexes]:
+    """Group the seen records by key, and give the groups that have a wanted record."""
     at = np.flatnonzero(seen & np.isin(keys, keys[wanted]))
-    at = at[np.argsort(keys[at], kind="stable")]
-    return np.split(at, Runs.of_equal(keys[at]).starts)[1:]
+    return [at[group] for group in groups(keys[at])]
 
 
 def _with_usual_byte(links: Links, group: Indexes, departing: Mask) -> Indexes:
-    """The records of a group that its one usual byte announces, if that is wrong repeatedly."""
+    """Choose the records that a group's commonest byte announces, if it is often wrong."""
     found = links.announced[group]
     usual: Indexes = group[found == np.bincount(found).argmax()]
     wrong, exceptions = np.count_nonzero(departing[usual]), len(group) - len(usual)
@@ -160,11 +169,11 @@ def _loss_would_explain(links: Links, at: int, seen: Mask, series_all_there: boo
         return True
     misfiles = leads_to == CYCLES and not (series_all_there and found != CYCLES)
     cuts_short = level == SERIES and leads_to != CYCLES and not _ends_series(links, at - 1)
-    if announced == NOTE:
+    if announced == NOTE:  # a note alone is no loss of rows, but it may have led on to cycles
         return bool(cuts_short and links.ids[at - 1] != CYCLES)
-    if announced in DEFINITIONS:
+    if announced in DEFINITIONS:  # the rows after it would have another definition
         return found in MAY_FOLLOW[announced] or misfiles
-    if announced == FILE:
+    if announced == FILE:  # what follows would be in another file
         return leads_to != FILE
     if leads_to == CYCLES:
         return bool(misfiles or (announced == SERIES and level == FILE))
@@ -191,9 +200,11 @@ def _differs_elsewhere(links: Links, at: int, seen: Mask) -> bool:
     last, announced, found = links.ids[at - 1], links.announced[at], links.ids[at]
     alike = seen & (links.previous_ids == last) & (links.ids != last) & (links.ids != END)
     if not last == announced == NOTE:  # the last note of a run is the same at any level
-        alike &= np.append(TAPE, links.levels[:-1]) == links.levels[at - 1]
-        heading_in_vain = announced < FILE <= found
-        alike &= links.ids >= FILE if heading_in_vain else _PARTS[links.ids] == _PARTS[found]
+        alike &= links.previous_levels == links.levels[at - 1]
+        if announced in HEADING and found not in HEADING:
+            alike &= ~among(links.ids, HEADING)
+        else:
+            alike &= _PARTS[links.ids] == _PARTS[found]
     return bool((links.announced[alike] != announced).any())
 
 

@@ -93,10 +93,11 @@ class CycleRecords:
         return counts
 
     def after(self, chosen: Mask) -> Mask:
-        """Which have a chosen record between them and the one before, themselves included."""
+        """Mark the cycle records that are chosen, or have a chosen record since the last one."""
         return np.diff(np.cumsum(chosen)[self._at], prepend=0) > 0
 
     def _opens(self, scope: Scope) -> Mask:
+        """Mark the records that are the first of their series, set, file or tape."""
         links = self._links
         if scope in ("file", "tape"):
             opens = self.after(links.ids == (FILE if scope == "file" else TAPE))
@@ -124,7 +125,7 @@ class CycleRecords:
             excess[(carried == _NUMBERS_WRAP) & (values <= 1)] = 0
         return excess
 
-    def departures(self, counting: Counting) -> Mask:
+    def miscounts(self, counting: Counting) -> Mask:
         """Mark the counters that do not follow in one way of counting."""
         return np.asarray((self.excess(counting) != 0) & ~self.says_nothing(counting))
 
@@ -136,11 +137,12 @@ class CycleRecords:
 
     @cached_property
     def _standard_excess(self) -> tuple[Floats, Floats]:
+        """How far the record counter and the cycle counter are ahead of what GF3 gives."""
         records, cycles = map(self.excess, STANDARD_COUNTERS)
         return records, cycles
 
     @property
-    def departures_from_standard(self) -> Mask:
+    def not_standard(self) -> Mask:
         """Which records have a counter that GF3 would not give them."""
         records, cycles = self._standard_excess
         return np.asarray((records != 0) | (cycles != 0))
@@ -156,7 +158,7 @@ class CycleRecords:
 
         `headers_all_there` marks the records of the files that cannot have lost a series header.
         """
-        departing = self.departures_from_standard & undisturbed
+        departing = self.not_standard & undisturbed
         if not departing.any():
             return STANDARD_COUNTERS
         learnt = CounterHabits(
@@ -175,10 +177,10 @@ class CycleRecords:
     def _best(
         self, values: Floats, steps: tuple[Step, ...], firsts: tuple[int, ...], undisturbed: Mask
     ) -> Counting | None:
-        """The way of counting that leaves the fewest departures. The standard's wins a tie."""
+        """Find the way of counting that fits most records. The standard's wins a tie."""
 
         def misses(counting: Counting, among: Mask = undisturbed) -> int:
-            return int(np.count_nonzero(self.departures(counting) & among))
+            return int(np.count_nonzero(self.miscounts(counting) & among))
 
         ways = [Counting(s, scope, n) for n, s, scope in product(firsts, steps, _SCOPES)]
         best = min(ways, key=misses)
@@ -192,7 +194,7 @@ class CycleRecords:
         opens = self._opens("series") & undisturbed
         # One file may be of another program, which started the counter again elsewhere.
         other_scope = best._replace(scope="file" if best.scope == "series" else "series")
-        otherwise = misses(best, opens & ~self.departures(other_scope)) >= 2
+        otherwise = misses(best, opens & ~self.miscounts(other_scope)) >= 2
         if otherwise or misses(best, opens) >= max(2, int(opens.sum()) * 0.75):
             best = min((Counting(step, "series", None) for step in steps), key=misses)
         within = undisturbed & ~opens

@@ -70,13 +70,14 @@ class Definitions:
             self._try_doubtful()
 
     def _index(self, area: Area) -> int:
+        """Give the index of an area in `areas`, adding it if it is new."""
         index = self._indexes.setdefault((area.record_id, area.definition), len(self.areas))
         if index == len(self.areas):
             self.areas.append(area)
         return index
 
     def _resolve(self, kind: int, *, guess: bool) -> Indexes:
-        """For each entry, the area that the definitions of one kind give it."""
+        """Work out for each entry the area that the definitions of one kind give it."""
         entries = self._entries
         runs = list(self._runs(kind))
         levels = entries.kinds[self._headers]
@@ -138,7 +139,7 @@ class Definitions:
         return between, by_habit
 
     def _runs(self, kind: int) -> Iterator[Indexes]:
-        """The entries of each definition: as many in a row as its parameter counts call for."""
+        """Give the entries of each definition: as many in a row as its parameters call for."""
         entries = self._entries
         at = np.flatnonzero((entries.kinds == kind) & (entries.records != LOST))
         if not len(at):
@@ -171,11 +172,13 @@ class Definitions:
         return np.asarray(alone)
 
     def _names_no_parameter(self, records: Indexes) -> Mask:
+        """Tell which definition records have no code on any parameter line."""
         lines = self._stream.take(records, DEFINITION_HEAD.width)
         lines = lines.reshape(len(records), PARAMETERS_PER_RECORD, LINE)
         return np.asarray((PARAMETER_LINE.slot("code").cut(lines) <= BLANK).all(axis=(1, 2)))
 
     def _compile(self, records: Indexes) -> Area | None:
+        """Compile the records of one definition, and report its faults. None if it is unusable."""
         area, problems = compile_definition(self._stream.take(records).tobytes())
         self.written.append((records, area))
         for code, message, start, stop in problems:
@@ -220,6 +223,7 @@ class Definitions:
                     self.in_force[users] = NO_AREA
 
     def _fits(self, area: Area, users: Indexes) -> bool:
+        """Whether an area fits the characters of the first few of these entries."""
         records, counts = self._entries.records[users[:TRIED]], self._entries.counts[users[:TRIED]]
         return fits(area, self._stream.take(records), list(counts))
 

@@ -8,7 +8,6 @@ import numpy as np
 from gf3tape.records.headers import (
     CYCLE_DEFINITION,
     CYCLES,
-    DEFINITIONS,
     END,
     FILE,
     MAY_FOLLOW,
@@ -21,7 +20,7 @@ from gf3tape.sequence import chain
 from gf3tape.sequence.counters import CycleRecords
 from gf3tape.sequence.entries import last_where
 from gf3tape.sequence.habits import Habits, continuations, notes_skipped
-from gf3tape.sequence.links import Links
+from gf3tape.sequence.links import HEADING, Links
 
 _RARE = 2  # departures of one kind on a tape; more are the writer's doing
 
@@ -44,7 +43,7 @@ class Evidence:
 
     @cached_property
     def _credible(self) -> Mask:
-        """By a record's id and its next-record byte, whether that byte can mean one id only."""
+        """A table, by record id and next-record byte, of whether the byte means only one id."""
         credible = np.full((256, 256), self.habits.next_bytes is not None)
         for habit in self.habits.next_bytes or ():
             credible[habit.record, habit.byte] = False
@@ -66,13 +65,13 @@ class Evidence:
 
     @cached_property
     def vouched(self) -> Mask:
-        """Which records the one before announces, in a way that can be believed."""
+        """Which records are announced by the one before, in a way that can be believed."""
         return np.asarray(self._believed & (self.links.announced == self.links.ids))
 
     @cached_property
     def chain_breaks(self) -> Mask:
         """Which records are not what the one before announced, in this writer's way."""
-        return chain.departures(self.links) & ~chain.explained(self.links, self.habits.next_bytes)
+        return chain.unannounced(self.links) & ~chain.explained(self.links, self.habits.next_bytes)
 
     @cached_property
     def starts_file(self) -> Mask:
@@ -93,8 +92,8 @@ class Evidence:
         links = self.links
         opens_file = (links.ids == FILE) | (links.ids == TAPE) | (links.previous_ids == END)
         after_mark = self.starts_file & ~opens_file
-        after_cycles = (links.previous_ids == CYCLES) & (links.ids < FILE) & (links.ids != TAPE)
-        level = np.append(TAPE, links.levels[:-1])
+        after_cycles = (links.previous_ids == CYCLES) & among(links.ids, HEADING)
+        level = links.previous_levels
         data_due = (level == FILE) | ((level == SERIES) & (links.previous_ids == CYCLE_DEFINITION))
         found = np.zeros(len(links), bool)
         for odd in (after_mark, after_cycles, data_due & (links.ids == FILE)):
@@ -112,9 +111,9 @@ class Evidence:
 
     @cached_property
     def opens_headless(self) -> Mask:
-        """Before which records a series begins that has only its file's header."""
+        """Which records begin a series that has only its file's header."""
         links = self.links
-        under_file = np.append(False, links.levels[:-1] == FILE)
+        under_file = links.previous_levels == FILE
         announced = self._believed & (links.announced == CYCLES)
         first_cycles: Mask = under_file & (self._is_cycles | (announced & links.after_gap))
         if not first_cycles.any():
@@ -136,10 +135,11 @@ class Evidence:
         """Whether no more than a note or a definition is gone before a record."""
         gap = self.links.gaps.get(at)
         one = gap.records == 1 if gap else not self.links.may_follow_lost_block(at)
-        return one and self.due(at) in (NOTE, *DEFINITIONS)
+        return one and self.due(at) in HEADING
 
     @cached_property
     def opens_series(self) -> Mask:
+        """Which records are the first of a series."""
         return np.asarray(((self.links.ids == SERIES) & ~self.continues) | self.opens_headless)
 
     @cached_property
@@ -162,7 +162,7 @@ class Evidence:
         return np.where(counted, stated - seen, np.nan)
 
     def all_counted(self, records: Indexes) -> Mask:
-        """Say of some records of the stream whether their file has just the series it counts."""
+        """Tell which records of the stream are in a file that has just the series it counts."""
         at = np.searchsorted(self.links.records, records)
         return np.asarray(self.series_lacking[self.files[at]] == 0)
 
@@ -175,14 +175,13 @@ class Evidence:
         return last
 
     @cached_property
-    def _excess(self) -> tuple[Floats, Floats]:
-        number, preceding = map(self._cycle_records.excess, self.habits.counters)
-        return number, preceding
-
-    @cached_property
     def skipped(self) -> Skipped:
-        """Where only one counter tells, the other is worked out as for full records."""
-        links, (number, preceding) = self.links, self._excess
+        """How many records and cycles the counters or line numbers pass over before each record.
+
+        Where only one counter tells, the other is worked out as for full records.
+        """
+        links = self.links
+        number, preceding = map(self._cycle_records.excess, self.habits.counters)
         full = np.fmax(np.fmax(rolled(self._cycle_records.count), self._cycle_records.count), 1)
         records, cycles = np.zeros((2, len(links)))
         in_records = np.sign(preceding) * np.ceil(np.abs(preceding) / full)
@@ -203,7 +202,7 @@ class Evidence:
         """Which cycle records have a kept counter that does not follow from the record before."""
         miscounted = np.zeros(len(self.links), bool)
         for counting in filter(None, self.habits.counters):
-            miscounted[self.links.cycle_records] |= self._cycle_records.departures(counting)
+            miscounted[self.links.cycle_records] |= self._cycle_records.miscounts(counting)
         return miscounted
 
     @cached_property

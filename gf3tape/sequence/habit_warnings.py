@@ -37,6 +37,7 @@ def list_departures(evidence: Evidence) -> Iterator[Departure]:
 
 
 def _chain(links: Links, habits: Habits) -> Iterator[Departure]:
+    """List the records whose next-record byte is wrong by habit."""
     places = np.flatnonzero(chain.explained(links, habits.next_bytes) & ~links.after_gap)
     if not len(places):
         return
@@ -48,9 +49,10 @@ def _chain(links: Links, habits: Habits) -> Iterator[Departure]:
 
 
 def _counters(links: Links, habits: Habits) -> Iterator[Departure]:
+    """List the cycle records whose counters are kept in another way than GF3's."""
     if habits.counters == STANDARD_COUNTERS:
         return
-    records = links.records[links.cycle_records[CycleRecords(links).departures_from_standard]]
+    records = links.records[links.cycle_records[CycleRecords(links).not_standard]]
     number, preceding = map(_counting_in_words, habits.counters)
     message = f"The record counter {number}, and the cycle counter {preceding}."
     start = CYCLE_HEAD.slot("preceding").start
@@ -58,6 +60,7 @@ def _counters(links: Links, habits: Habits) -> Iterator[Departure]:
 
 
 def _counting_in_words(counting: Counting | None) -> str:
+    """Say how a counter runs, as in "runs from 1 through each file"."""
     if counting is None:
         return "is not kept"
     start = "" if counting.first is None else f" from {counting.first}"
@@ -66,6 +69,7 @@ def _counting_in_words(counting: Counting | None) -> str:
 
 
 def _lines(links: Links, habits: Habits) -> Iterator[Departure]:
+    """List the records whose line ids, line numbers or padding depart from GF3."""
     marking, first_number = habits.marking, (LINE_NUMBER.start, LINE_NUMBER.stop)
     for code, kinds, message, span in (
         ("line-id", marking.no_ids, "Some lines lack the record's id.", (LINE, LINE + 1)),
@@ -81,6 +85,7 @@ def _lines(links: Links, habits: Habits) -> Iterator[Departure]:
 
 
 def _continuations(evidence: Evidence) -> Iterator[Departure]:
+    """List the headers that are continued or flagged in another way than GF3's."""
     links, habits = evidence.links, evidence.habits
     if habits.flagging != "all but the last":
         goes_on = np.append(evidence.continues[1:], False)

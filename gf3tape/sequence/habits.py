@@ -42,7 +42,7 @@ class Habits:
     short_nines: frozenset[int] = frozenset()  # series counts such as 99999, meant as unknown
 
     def believes_count(self, counts: Floats) -> Mask:
-        """Say of some file headers' series counts whether they count series."""
+        """Tell which of some file headers' series counts really count series."""
         believed = (counts > 0) & self.counts_series
         for nines in self.short_nines:
             believed &= counts != nines
@@ -57,20 +57,17 @@ def learn_habits(links: Links) -> Habits:
         flagging=_learn_flagging(links) if repeats_headers else "all but the last",
         repeats_headers=repeats_headers,
     )
-    files = np.cumsum(links.ids == FILE)
-    opens_series = (links.ids == SERIES) & ~continuations(links, habits)
-    seen = np.bincount(files[opens_series], minlength=files[-1] + 1)
-    stated = np.append(np.nan, links.series_counts[links.ids == FILE])
+    seen = links.count_by_file((links.ids == SERIES) & ~continuations(links, habits))
+    all_counted = (links.series_stated == seen)[links.files]
 
     cycle_records, miscounted = CycleRecords(links), np.zeros(len(links), bool)
-    if np.count_nonzero(cycle_records.departures_from_standard) == 1:
+    if np.count_nonzero(cycle_records.not_standard) == 1:
         miscounted[links.cycle_records] = cycle_records.jumps
 
-    all_counted = (stated == seen)[files]
     has_no_headers = not len(links.series_headers) and links.marks.any()
     headers_all_there = all_counted[links.cycle_records] | has_no_headers
     next_bytes = chain.learn_chain(links, rolled(all_counted), miscounted)
-    disturbed = links.after_gap | (chain.departures(links) & ~chain.explained(links, next_bytes))
+    disturbed = links.after_gap | (chain.unannounced(links) & ~chain.explained(links, next_bytes))
     habits = replace(
         habits,
         next_bytes=next_bytes,
@@ -78,8 +75,8 @@ def learn_habits(links: Links) -> Habits:
         notes_number_on=_learn_note_numbers(links, ~disturbed[links.notes]),
     )
     # A file with cycles and no series header holds one series.
-    seen = np.maximum(seen, np.bincount(files[links.cycle_records], minlength=len(seen)) > 0)
-    return _with_series_count(habits, links, files, stated, seen, disturbed)
+    seen = np.maximum(seen, links.count_by_file(links.cycle_records) > 0)
+    return _with_series_count(habits, links, seen, disturbed)
 
 
 def continuations(links: Links, habits: Habits) -> Mask:
@@ -125,16 +122,14 @@ def _continues_unflagged(links: Links) -> bool:
     later = later[_is_full(links, links.headers[later - 1])]
     if not len(later) or np.isnan(links.flags[links.headers[later - 1]]).any():
         return len(later) > 0
-    files = np.cumsum(links.ids == FILE)
-    seen = np.bincount(files[np.setdiff1d(links.series_headers, later)], minlength=files[-1] + 1)
-    stated = np.append(np.nan, links.series_counts[links.ids == FILE])
+    seen = links.count_by_file(np.setdiff1d(links.series_headers, later))
     # A block that was read twice gives a copy too, but one with the same values.
-    counted = (seen == stated)[files[later]].all()
+    counted = (seen == links.series_stated)[links.files[later]].all()
     return bool(counted) and not all(map(links.starts_again, later.tolist()))
 
 
 def _learn_flagging(links: Links) -> Flagging:
-    """Look at the flags on the first and last of each run of equal series headers."""
+    """Find which records of a continued header are flagged, from the runs of equal headers."""
     headers = links.series_headers
     repeats = links.repeats_header[headers]
     is_last = ~np.append(repeats, False)[1:]
@@ -178,7 +173,7 @@ def _learn_note_numbers(links: Links, undisturbed: Mask) -> bytes:
     if len(file_headers) and (line_number(links.stream.take, file_headers, 1) > LINES).all():
         return bytes(np.unique(before))  # the lines of all records are numbered on
     runs_on = lines == (rolled(lines) + LINES) % 1000
-    opens_file = np.diff(np.cumsum(links.ids == FILE)[links.notes], prepend=-1) > 0
+    opens_file = np.diff(links.files[links.notes], prepend=-1) > 0
     if (runs_on | (opens_file & (lines == 1)) | ~undisturbed).all():
         return bytes(np.unique(before[before != NOTE]))
 
@@ -194,10 +189,9 @@ def _learn_note_numbers(links: Links, undisturbed: Mask) -> bytes:
     return bytes(found)
 
 
-def _with_series_count(
-    habits: Habits, links: Links, files: Indexes, stated: Floats, seen: Indexes, disturbed: Mask
-) -> Habits:
-    """Learn what the file headers count. `stated` and `seen` have an item for each file."""
+def _with_series_count(habits: Habits, links: Links, seen: Indexes, disturbed: Mask) -> Habits:
+    """Learn what the file headers count, given the number of series that is `seen` in each file."""
+    stated = links.series_stated
     lacking = stated - seen
     if not ((stated > 0) & (lacking != 0)).any():
         return habits
@@ -207,10 +201,10 @@ def _with_series_count(
         if (stated == count).any() and _means_unknown(count, lacking[stated == count])
     }
     lost_after = np.append(disturbed[1:], links.ids[-1] not in (END, FILE))
-    hurt = np.bincount(files[lost_after], minlength=len(stated)) > 0
+    hurt = links.count_by_file(lost_after) > 0
     witnesses = (stated > 0) & ~np.isin(stated, list(nines)) & ~hurt & (seen > 0)
     wrong = witnesses & (lacking != 0)
-    with_header = np.bincount(files, minlength=len(stated))
+    with_header = np.bincount(links.files)
     of_records = np.isin(with_header - stated, (0, 1)) & (lacking > np.maximum(seen, _SMALL_BLOCK))
     too_many = (of_records | (lacking > np.maximum(seen, LONGEST_BLOCK)))[wrong].all()
     mostly_wrong = wrong.sum() * 2 >= witnesses.sum()

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from gf3tape.findings import Findings
 from gf3tape.records.area import Area
 from gf3tape.records.definition import PARAMETER_LINE
-from gf3tape.records.fields import BLANK, Integer
+from gf3tape.records.fields import BLANK, Chars, Integer
 from gf3tape.records.headers import (
     CYCLE_HEAD,
     CYCLES,
@@ -34,6 +34,9 @@ from gf3tape.sequence.stream import Stream
 LONGEST_BLOCK = 32
 """Records: the most that are taken to vanish at one time."""
 
+HEADING = (NOTE, *DEFINITIONS)
+"""The records that may stand between a header and what it heads, in their order (GF3 3.1)."""
+
 _UNKNOWN_CYCLES = 999_999_999  # nines in the counter of the cycles before
 REPEATED_BYTES = np.ones(HEADER.width, bool)
 """The bytes of a series header that each of its continuations repeats (GF3 4.5.2)."""
@@ -51,6 +54,7 @@ class Gap(NamedTuple):
     sample: bytes = b""
 
     def join(self, later: "Gap") -> "Gap":
+        """Make one gap of this and the one right after it."""
         return self._replace(records=self.records + later.records, exact=self.exact and later.exact)
 
 
@@ -116,7 +120,7 @@ class Links:
         numbered_on = (these[:, LINE_NUMBER] == list(NEXT_RECORD_LINE)).all(axis=1)
         flagged = is_file & (HEADER.column(those, "continued").values == 1)
         # If something else was announced, a record is lost, or the header was read twice.
-        expected = ~among(self.nexts[later - 1], (NOTE, *DEFINITIONS, SERIES))
+        expected = ~among(self.nexts[later - 1], (*HEADING, SERIES))
         goes_on = flagged | (expected & (repeats | numbered_on))
         return later.compress(goes_on & differs.any(axis=1))
 
@@ -152,8 +156,28 @@ class Links:
         return np.minimum(np.append(self.ids, np.uint8(TAPE))[last], np.uint8(SERIES))
 
     @cached_property
+    def previous_levels(self) -> NDArray[np.uint8]:
+        """For each record, the level of the one before."""
+        return np.append(np.uint8(TAPE), self.levels[:-1])
+
+    @cached_property
+    def files(self) -> Indexes:
+        """For each record, how many file headers there are up to it."""
+        return np.cumsum(self.ids == FILE)
+
+    def count_by_file(self, chosen: Mask | Indexes) -> Indexes:
+        """Count the chosen records in each of `files`."""
+        return np.bincount(self.files[chosen], minlength=self.files[-1] + 1)
+
+    @cached_property
+    def series_stated(self) -> Floats:
+        """For each of `files`, the series count in its header."""
+        return np.append(np.nan, self.series_counts[self.ids == FILE])
+
+    @cached_property
     def _heading_ends(self) -> Indexes:
-        return np.flatnonzero(np.append(~among(self.ids, (NOTE, *DEFINITIONS)), True))
+        """The records that are neither notes nor definitions, and the end."""
+        return np.flatnonzero(np.append(~among(self.ids, HEADING), True))
 
     def heading_end(self, at: int) -> int:
         """Find the first record from `at` on that is neither a note nor a definition."""
@@ -212,20 +236,17 @@ class Links:
         """Which series headers have the fixed part of the one before, with no cycles between."""
         later = self.series_headers[self.previous_ids[self.series_headers] != CYCLES]
         later = later[(later > 0) & (self.ids[self.headers[later - 1]] == SERIES)]
-        these, those = (
-            self.stream.take(self.records[at], 0, HEADER.width)
-            for at in (later, self.headers[later - 1])
-        )
+        these, those = self._fixed_parts(later), self._fixed_parts(self.headers[later - 1])
         repeats = np.zeros(len(self), bool)
         repeats[later] = ~((these != those) & REPEATED_BYTES).any(axis=1)
         return repeats
 
+    def _fixed_parts(self, headers: Indexes) -> Chars:
+        return self.stream.take(self.records[headers], 0, HEADER.width)
+
     def names_same_series(self, later: Indexes) -> Mask:
-        """Whether each of some series headers has the name and start of the last, or none."""
-        these, those = (
-            self.stream.take(self.records[at], 0, HEADER.width)
-            for at in (later, self.headers[later - 1])
-        )
+        """Tell which series headers give the last one's name, start and place, or blanks."""
+        these, those = self._fixed_parts(later), self._fixed_parts(self.headers[later - 1])
         same = np.ones(len(later), bool)
         for slot in map(HEADER.slot, ("identifier", "start", "latitude", "longitude")):
             given = slot.cut(these)
@@ -253,7 +274,7 @@ class Links:
         return np.asarray(self.count[at] < self.capacities(at))
 
     def starts_again(self, at: int) -> bool:
-        """Whether the records from one on are, byte for byte, those right before it."""
+        """Whether the records from `at` on repeat, byte for byte, those right before it."""
         earlier = self.stream.take(self.records[max(at - LONGEST_BLOCK, 0) : at])
         later = self.stream.take(self.records[at : at + LONGEST_BLOCK])
         return any(np.array_equal(earlier[-n:], later[:n]) for n in range(1, len(earlier) + 1))

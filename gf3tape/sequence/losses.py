@@ -23,7 +23,7 @@ from gf3tape.records.headers import (
 )
 from gf3tape.sequence.entries import PERHAPS_DEFINITION, PERHAPS_FILE, PERHAPS_SERIES
 from gf3tape.sequence.evidence import Evidence
-from gf3tape.sequence.links import LONGEST_BLOCK, Gap
+from gf3tape.sequence.links import HEADING, LONGEST_BLOCK, Gap
 from tapeimg.words import counted
 
 
@@ -39,7 +39,7 @@ class Break:
         self.gap = links.gaps.get(at)
         self.lost: list[int] = []  # the ids of the stand-ins
         self.several = False  # more was lost than `lost` accounts for
-        self.size_unknown = False  # and if not, it still may have been
+        self.size_unknown = False  # the image does not show how much was lost
         self.level = level  # the id of the header that governs the end of `lost`
         self.last = int(links.ids[at - 1]) if at else END  # the id at the end of `lost`
 
@@ -79,7 +79,7 @@ class Break:
         return TAPE if self.level == TAPE else SERIES
 
     def _heading(self) -> tuple[int, bool]:
-        """What the notes and definitions after the break lead to, and whether any defines."""
+        """Give the id that the heading after the break leads to, and if it has a definition."""
         links, evidence = self.links, self.evidence
         end = links.heading_end(self.at)
         leads_to = evidence.due(end) or (int(links.ids[end]) if end < len(links) else END)
@@ -88,12 +88,12 @@ class Break:
         return leads_to, bool(links.ids[end - 1] != NOTE)
 
     def bridge(self, gap: Gap) -> None:
-        """Put in what the chain says was lost, then what the next record cannot do without."""
+        """Put in stand-ins for a gap: the record that was due, then those that the next needs."""
         if self.due is None:
             self.due = self._only_possible(gap)
         found, due = self.found, self.due
         if found == CYCLES and self._within_series(gap):
-            self._count_cycles(gap)
+            self._lose_cycles(gap)
             return
         flagged = self.evidence.unfinished[self.at] or self.evidence.continues[self.at]
         if due == SERIES and (flagged or (found == SERIES and self.lacking == 0)):
@@ -124,13 +124,13 @@ class Break:
         self.report("series-spliced", message)
 
     def _only_possible(self, gap: Gap) -> int | None:
-        """The id of the first lost record, where the chain does not say but all else does."""
+        """Find the id of the first lost record, where the chain does not say but all else does."""
         if gap.head and gap.head[0] in MAY_FOLLOW[self.last]:
             return gap.head[0]
         if self.links.marks[self.at] and self.found != FILE and gap.records == 1:
             return FILE
         starts_again = self.found == CYCLES and self.evidence.ordinals[self.at] == 1
-        if self.last == CYCLES and gap.records == 1 and (starts_again or self.found < FILE):
+        if self.last == CYCLES and gap.records == 1 and (starts_again or self.found in HEADING):
             return SERIES
         return None
 
@@ -138,17 +138,18 @@ class Break:
         """Whether the links prove that only cycle records of one series are lost."""
         links, at = self.links, self.at
         records, cycles = (skipped[at] for skipped in self.evidence.skipped)
+        was_cycles = gap.head[:1] == bytes([CYCLES])
         ends_here = self.due not in (CYCLES, None) or self.level != SERIES or links.marks[at] > 0
-        last_of_series = gap.head[:1] == b"7" and self.due == CYCLES and gap.head[1] in b"56"
+        last_of_series = was_cycles and self.due == CYCLES and gap.head[1] in (FILE, SERIES)
         if ends_here or (last_of_series and records != 0):
             return False
         ordinal = self.evidence.ordinals[at]
         if np.isnan(ordinal) or self.evidence.habits.counters.by_sets:
-            return self._holds_no_header(gap, records)
+            return self._held_no_header(gap, records)
         if not (0 < records <= cycles or records == cycles == 0):
             return False
         read_again = links.stream.record(links.records[at]).startswith(gap.sample)
-        if records == 0 and gap.head[:1] == b"7" and not read_again:
+        if records == 0 and was_cycles and not read_again:
             return False  # two records with the same counters, which only two series can have
         # A series that began within the gap could not have counted this far.
         too_far = bool(ordinal >= gap.records)
@@ -156,15 +157,16 @@ class Break:
             return too_far
         return self.lacking == 0 or (too_far and (ordinal > LONGEST_BLOCK or not self.lacking > 0))
 
-    def _holds_no_header(self, gap: Gap, skipped: float) -> bool:
-        """The same, on a tape whose counters do not start again with each series."""
+    def _held_no_header(self, gap: Gap, skipped: float) -> bool:
+        """Whether a gap held only cycle records, where counters do not restart with a series."""
         if self.lacking == 0 and (self.volume.marked or gap.exact):
             return True
         if self.gap and skipped == gap.records:
             return True  # the counters pass over all that the gap held
         return self.due == CYCLES and gap.records == 1 and (bool(self.gap) or skipped == 1)
 
-    def _count_cycles(self, gap: Gap) -> None:
+    def _lose_cycles(self, gap: Gap) -> None:
+        """Put in a stand-in for cycle records of one series, and report how many are lost."""
         records, cycles = (skipped[self.at] for skipped in self.evidence.skipped)
         if records == 0 and not self.evidence.habits.counters.by_sets:
             return
@@ -219,8 +221,9 @@ class Break:
                 self.add(SERIES)
             elif self.several and SERIES not in self.lost and self.lacking != 0:
                 self.add(SERIES if self.lacking > 0 else PERHAPS_SERIES)
-        if found < FILE and self._heading_goes_on():  # then its later definitions are not lost
-            while self.lost and self.lost[-1] in DEFINITIONS and self.lost[-1] > found:
+        if found in HEADING and self._heading_goes_on():
+            still_to_come = HEADING[HEADING.index(found) + 1 :]  # so these are not lost
+            while self.lost and self.lost[-1] in still_to_come:
                 self.lost.pop()
         elif not sure and self.last != CYCLES:
             self.lost.append(PERHAPS_DEFINITION)

@@ -13,7 +13,7 @@ from gf3tape.records.area import Area
 from gf3tape.records.headers import CYCLES, END, FILE, NOTE, SERIES, TAPE
 from gf3tape.records.layout import LINE
 from gf3tape.runs import Indexes, Mask, Runs, among, groups, rolled
-from gf3tape.sequence.counts import CycleCounts, never_set
+from gf3tape.sequence.cycle_counts import CycleCounts, never_set
 from gf3tape.sequence.definitions import NO_AREA, Definitions
 from gf3tape.sequence.departures import Departure, merge_departures
 from gf3tape.sequence.entries import LOST, PERHAPS_SERIES, TERMINATOR, last_where
@@ -63,18 +63,16 @@ class Outline:
         headers = entries.records[self.series]
         self.headless: Mask = (headers != LOST) & (stream.ids[headers] == FILE)
         # The series of the files that have as many as their headers count.
-        self.all_counted = np.zeros(len(headers), bool)
-        if evidence:
-            self.all_counted = evidence.all_counted(headers)
+        self.all_counted = evidence.all_counted(headers) if evidence else np.zeros(0, bool)
         self.definitions.in_force[self.series[self.headless]] = NO_AREA
 
         self.constants_lost = np.zeros(len(self.series), bool)
         held = np.flatnonzero(entries.among(SERIES, CYCLES) & (entries.records != LOST))
         held = held[stream.ids[entries.records[held]] != FILE]
-        usable = self._attached(held, keep_orphans=keep_orphans)
-        self.data = self._defined(usable, donors)
+        usable = self._without_orphans(held, keep_orphans=keep_orphans)
+        self.data = self._with_definitions(usable, donors)
         self.counts, self.overfull = self._count_cycles()
-        self.damaged = self._damaged(held)
+        self.damaged = self._find_damaged(held)
         self._report_frame()
         for habit in merge_departures(self.departures):
             place = self.place(habit.records[0], habit.start, habit.stop)
@@ -90,20 +88,21 @@ class Outline:
         return entry_of
 
     def series_number(self, series: Any) -> Any:
-        """The number of one series or of many within their files, from 1."""
+        """Give the number of one series or of many within their files, from 1."""
         return series - self.first_series[self.file_of[series]] + 1
 
     def owned(self, header: int, *kinds: int) -> Indexes:
-        """The surviving records of some kinds that belong to a header's entry, itself included."""
+        """List the surviving records of some kinds under a header's entry, itself included."""
         span = slice(*np.searchsorted(self.owners, [header, header + 1]))
         records = self.entries.records[span]
         return records.compress(among(self.entries.kinds[span], kinds) & (records != LOST))
 
     def text_records(self, header: int) -> list[bytes]:
+        """Fetch the records with a header's plain language: itself, and the notes after it."""
         return [self.stream.record(record) for record in self.owned(header, TAPE, FILE, END, NOTE)]
 
     def place(self, record: int, start: int | None = None, stop: int = 0) -> dict[str, Any]:
-        """A finding's place, with the file and series where the record has them."""
+        """Give a finding's place, with the file and series where the record has them."""
         place = self.stream.place(record, start, stop)
         entry = self.entry_of[record]
         owner = self.entries.kinds[self.owners[entry]] if entry != LOST else None
@@ -114,7 +113,7 @@ class Outline:
         return place
 
     def cut_volumes(self) -> Iterator[Volume]:
-        """The text files whose ragged last record has lost more than blanks."""
+        """Find the text files whose ragged last record has lost more than blanks."""
         stream, areas = self.stream, self.definitions.areas
         for volume, last in zip(stream.volumes, stream.firsts[1:] - 1, strict=True):
             for at in np.flatnonzero(self.data == self.entry_of[last]) if volume.ragged else ():
@@ -123,7 +122,7 @@ class Outline:
                     yield volume
 
     def _continuations(self) -> Mask:
-        """The series headers that go on from one before, unless a header is lost between."""
+        """Mark the series headers that go on from one before, unless a header is lost between."""
         entries = self.entries
         earlier = rolled(last_where(entries.among(TAPE, FILE, SERIES, CYCLES)))
         return np.asarray(entries.continues & (entries.records[earlier] != LOST))
@@ -134,6 +133,8 @@ class Outline:
         return np.split(at, runs.starts[1:]) if len(at) else []
 
     def _report_left_out(self, code: str, at: Indexes, why: str) -> None:
+        """Report some entries that are not delivered, with one finding for each series."""
+
         def describe(group: Indexes) -> Finding:
             cycles = np.nansum(self.entries.counts[group])
             name = h.RECORD_NAMES[self.entries.kinds[group[0]]]
@@ -143,7 +144,7 @@ class Outline:
         by_series = self._by_series(at)
         self.findings.add_many(code, len(by_series), map(describe, by_series))
 
-    def _attached(self, held: Indexes, *, keep_orphans: bool) -> Indexes:
+    def _without_orphans(self, held: Indexes, *, keep_orphans: bool) -> Indexes:
         """Leave out the cycles that cannot be tied to a series header."""
         entries = self.entries
         before = last_where(entries.among(SERIES, PERHAPS_SERIES))[held]
@@ -152,22 +153,13 @@ class Outline:
         self._report_left_out(code, held[orphans], "The series header is lost or in doubt")
         return held if keep_orphans else held[~orphans]
 
-    def _defined(self, held: Indexes, donors: Sequence[Area]) -> Indexes:
+    def _with_definitions(self, held: Indexes, donors: Sequence[Area]) -> Indexes:
         """Leave out the records that have no usable definition."""
         entries, in_force = self.entries, self.definitions.in_force
         lacking = held[in_force[held] == NO_AREA]
-        written = entries.kinds[lacking] == CYCLES
-        headers = entries.records[lacking[~written]]
-        used, lined = holds_values(self.stream, headers)
-        stale = np.zeros(len(headers), bool)
-        stale[used] = left_in_buffer(self.stream, headers[used])
-        written[~written] = used & ~stale
-        message = "The user area has numbered lines, as a file header has. Any text is passed over."
-        start = h.HEADER.width
-        self.departures.append(Departure("padding", message, headers[lined], start, start + LINE))
-        message = "The user area has no definition, and ends as the record before it does."
-        self.departures.append(Departure("padding", message, headers[stale], start, start + LINE))
-        lacking = lacking[written]
+        needs_one = entries.kinds[lacking] == CYCLES
+        needs_one[~needs_one] = self._headers_with_values(entries.records[lacking[~needs_one]])
+        lacking = lacking[needs_one]
         for group in self._by_series(lacking) if donors else ():
             fitting = self.definitions.supply(group, donors)
             code = "definition-supplied" if fitting == 1 else "definition-not-supplied"
@@ -179,8 +171,20 @@ class Outline:
         self.constants_lost |= entries.records[self.series] == LOST
         return held.compress(in_force[held] != NO_AREA)
 
+    def _headers_with_values(self, headers: Indexes) -> Mask:
+        """Tell which series headers have values in their area. Note other content as a habit."""
+        used, lined = holds_values(self.stream, headers)
+        stale = np.zeros(len(headers), bool)
+        stale[used] = left_in_buffer(self.stream, headers[used])
+        span = h.HEADER.width, h.HEADER.width + LINE
+        message = "The user area has numbered lines, as a file header has. Any text is passed over."
+        self.departures.append(Departure("padding", message, headers[lined], *span))
+        message = "The user area has no definition, and ends as the record before it does."
+        self.departures.append(Departure("padding", message, headers[stale], *span))
+        return used & ~stale
+
     def _count_cycles(self) -> tuple[Indexes, Indexes]:
-        """The cycles of each of `data`, and the records that have values after their last."""
+        """Count the cycles of each of `data`. Also list the records with values after them."""
         in_force = self.definitions.in_force[self.data]
         counts, overfull = np.zeros(len(self.data), np.intp), [np.empty(0, np.intp)]
         kinds, stated = self.entries.kinds[self.data], self.entries.counts[self.data]
@@ -198,8 +202,8 @@ class Outline:
                 self.findings.add(code, message, **self.place(record, start, stop))
         return counts, np.concatenate(overfull)
 
-    def _damaged(self, held: Indexes) -> Mask:
-        """Which series are known to lack some of their records."""
+    def _find_damaged(self, held: Indexes) -> Mask:
+        """Mark the series that are known to lack some of their records."""
         entries = self.entries
         lacking = (entries.records == LOST) & (entries.kinds[self.owners] == SERIES)
         lacking[held[entries.kinds[held] == CYCLES]] = True
@@ -209,6 +213,7 @@ class Outline:
         return damaged
 
     def _report_frame(self) -> None:
+        """Report what the tape lacks of a test file and marks, and any other version of GF3."""
         stream, findings = self.stream, self.findings
         for record in self.entries.records[self.reels]:
             if record == LOST:

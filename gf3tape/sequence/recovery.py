@@ -13,7 +13,7 @@ from gf3tape.sequence.entries import LOST, TERMINATOR, Entries
 from gf3tape.sequence.evidence import Evidence
 from gf3tape.sequence.habits import learn_habits
 from gf3tape.sequence.links import Gap, Links
-from gf3tape.sequence.repeats import find_repeats
+from gf3tape.sequence.read_twice import find_repeats
 from gf3tape.sequence.stream import Stream
 from tapeimg.words import counted
 
@@ -83,6 +83,7 @@ def _with_stand_ins(evidence: Evidence, lost: dict[int, list[int]]) -> Entries:
 
 
 def _report_faults(stream: Stream, findings: Findings) -> list[tuple[int, Gap]]:
+    """Report what the volumes left out, and give each gap with the record after it."""
     gaps = []
     for record, volume, fault in stream.faults():
         code = _FAULT_CODES.get(fault.kind, "disk-form")
@@ -101,7 +102,7 @@ def _report_faults(stream: Stream, findings: Findings) -> list[tuple[int, Gap]]:
 
 
 def _most_lost(volume: Volume, fault: Fault) -> int:
-    """A block that is hurt at its end may have lost whole records there too."""
+    """Estimate a fault's lost records. A short block may have lost whole ones at its end."""
     if fault.kind != "short-block" or fault.before in (0, len(volume), *volume.marks):
         return fault.records
     last, following = volume.blocks[fault.before - 1 : fault.before + 1]
@@ -110,7 +111,7 @@ def _most_lost(volume: Volume, fault: Fault) -> int:
 
 
 def _old_tails(stream: Stream, findings: Findings) -> list[slice]:
-    """What a shorter rewrite left of an older tape, after the end-of-tape record."""
+    """Find and report what a shorter rewrite left of an older tape, after the end of tape."""
     tails: list[slice] = []
     fresh = np.flatnonzero(among(stream.ids, (TEST, TAPE)))
     for end in np.flatnonzero(stream.ids == END).tolist():

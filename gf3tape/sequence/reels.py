@@ -110,6 +110,8 @@ def _cycle_counts(head: bytes) -> tuple[int, int]:
 
 @dataclass(eq=False)
 class _ReelInputs:
+    """The inputs that make up one reel, in their order."""
+
     parts: list[ReelPart] = field(default_factory=list)
 
     @property
@@ -202,6 +204,7 @@ def _order_reels(reels: list[_ReelInputs]) -> list[_ReelInputs]:
 
 
 def _report_missing(reels: Sequence[_ReelInputs], findings: Findings) -> None:
+    """Report each reel that another names, and that was not given."""
     # Each reel is a whole tape, so reading one alone loses nothing that was asked for.
     code = "reel-missing" if len(reels) > 1 else "reel-of-a-set"
     known = {name for reel in reels for part in reel.parts for name in part.names}
@@ -234,10 +237,12 @@ def order_dumps(parts: Sequence[ReelPart]) -> list[ReelPart]:
 
 
 def _starts_midway(order: Sequence[ReelPart]) -> bool:
+    """Whether the first input with records lacks the test file and the tape header."""
     return not next(part for part in order if part.first).starts_tape
 
 
 def _is_one_shuffled_reel(numbered: Sequence[ReelPart]) -> bool:
+    """Whether these are the files of one reel, with numbers that do not give their order."""
     headed = [part for part in numbered if part.names]
     if len(headed) != 1 or headed[0].ended:
         return False
@@ -259,6 +264,7 @@ def _misfits(order: Sequence[ReelPart]) -> list[tuple[ReelPart, ReelPart]]:
 
 
 def _report_order(given: list[ReelPart], order: list[ReelPart], findings: Findings) -> None:
+    """Report a change to the order of the inputs, and inputs that might fit elsewhere."""
     if order != given:
         was, now = next(pair for pair in zip(given, order, strict=True) if pair[0] is not pair[1])
         message = f"The records show another order of the inputs: {now.source} before {was.source}."

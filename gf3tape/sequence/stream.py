@@ -57,6 +57,7 @@ class Stream:
         return taken
 
     def record(self, record: int) -> bytes:
+        """Fetch the bytes of one record."""
         return self.take(np.array([record])).tobytes()
 
     def column(self, records: Indexes, layout: Layout[Any], name: str) -> NDArray[Any]:
@@ -65,6 +66,7 @@ class Stream:
         return slot.field.column(self.take(records, slot.start, slot.stop)).values
 
     def volume(self, record: int) -> Volume:
+        """Find the volume that holds a record. The end of the stream is in the last."""
         return self.volumes[int(self.volume_of[min(record, len(self) - 1)])]
 
     def place(self, record: int, start: int | None = None, stop: int = 0) -> dict[str, Any]:

@@ -54,6 +54,7 @@ class Alignment:
         return len(self.places)
 
     def keeping(self, slots: Mask) -> "Alignment":
+        """Give the alignment of only the chosen slots."""
         return Alignment(self.readings, self.places[slots])
 
     def table(self, name: str, absent: Any) -> NDArray[Any]:
@@ -67,32 +68,32 @@ class Alignment:
         return np.asarray(self.table("records", LOST), np.intp)
 
     @cached_property
-    def held(self) -> Mask:
+    def has_copy(self) -> Mask:
         """By slot and reading, whether there is a sound copy."""
         return np.asarray(self.records != LOST)
 
     @cached_property
-    def supplied(self) -> Mask:
+    def has_any_copy(self) -> Mask:
         """Which slots have a sound copy in some reading."""
-        return np.asarray(self.held.any(axis=1))
+        return np.asarray(self.has_copy.any(axis=1))
 
     @cached_property
-    def disputed(self) -> Mask:
-        """Which slots some reading runs past."""
-        return np.asarray(self.denied.any(axis=1))
+    def is_passed_over(self) -> Mask:
+        """Which slots some reading lacks, with no sign of a gap there."""
+        return np.asarray(self.passes_over.any(axis=1))
 
     @cached_property
-    def refuted(self) -> Mask:
+    def is_false_gap(self) -> Mask:
         """Which slots are only some reading's guess at a loss, where another shows none."""
-        return np.asarray(self.disputed & ~self.table("certain", False).any(axis=1))
+        return np.asarray(self.is_passed_over & ~self.table("certain", False).any(axis=1))
 
     @cached_property
     def _typical(self) -> Mask:
         """By slot and reading, whether that is the first of the commonest sound copies."""
         digests = self.table("fingerprints", np.zeros((), FINGERPRINT))["whole"]
         equals = np.column_stack([(digests == one[:, None]).sum(axis=1) for one in digests.T])
-        chosen = (equals * self.held).argmax(axis=1)
-        return np.asarray(self.held & (chosen[:, None] == np.arange(len(self.readings))))
+        chosen = (equals * self.has_copy).argmax(axis=1)
+        return np.asarray(self.has_copy & (chosen[:, None] == np.arange(len(self.readings))))
 
     def _of_typical_copy(self, dtype: DTypeLike, ask: Question) -> NDArray[Any]:
         """Ask about the typical copy of each slot. A slot with no sound copy gets zeros."""
@@ -124,7 +125,7 @@ class Alignment:
         return self._of_typical_copy(np.intp, lambda r, at: r.cycle_numbers(r.records[at]))
 
     @cached_property
-    def firm(self) -> Mask:
+    def rules_out_gap(self) -> Mask:
         """By reading, whether it rules out a loss before each slot, and after the last."""
         columns = []
         for reading, places in zip(self.readings, self.places.T, strict=True):
@@ -136,21 +137,21 @@ class Alignment:
         return np.column_stack(columns)
 
     @cached_property
-    def denied(self) -> Mask:
+    def passes_over(self) -> Mask:
         """By slot and reading, whether the reading runs on past the slot with no sign of a gap."""
-        return np.asarray((self.places == ABSENT) & self.firm[:-1])
+        return np.asarray((self.places == ABSENT) & self.rules_out_gap[:-1])
 
     @cached_property
-    def vouched(self) -> Mask:
+    def follows_directly(self) -> Mask:
         """Whether some reading has each slot right after the one before it. The end comes last."""
         present = np.pad(self.places != ABSENT, ((1, 1), (0, 0)), constant_values=True)
-        return np.asarray((present[:-1] & present[1:] & self.firm).any(axis=1))
+        return np.asarray((present[:-1] & present[1:] & self.rules_out_gap).any(axis=1))
 
     def copies(self, slots: Indexes) -> Chars:
         """Fetch the characters of some slots, by reading. Where there is no copy they are zeros."""
         chars = np.zeros((len(self.readings), len(slots), RECORD), np.uint8)
         for number, reading in enumerate(self.readings):
-            held = self.held[slots, number]
+            held = self.has_copy[slots, number]
             chars[number, held] = reading.take(self.records[slots[held], number])
         return chars
 
@@ -171,15 +172,15 @@ def align_readings(readings: Sequence[TapeReading]) -> Alignment:
         others = sorted(added - {number})
         places = places[(places[:, others] != ABSENT).any(axis=1)]
         so_far = Alignment([readings[n] for n in others], places[:, others])
-        places, so_far = places[~so_far.refuted], so_far.keeping(~so_far.refuted)
-        old, new = _pair(*_sides(so_far, readings[number]))
+        places, so_far = places[~so_far.is_false_gap], so_far.keeping(~so_far.is_false_gap)
+        old, new = _pair(*_rows_to_pair(so_far, readings[number]))
         places = np.where(old[:, None] == ABSENT, ABSENT, np.pad(places, ((0, 1), (0, 0)))[old])
         places[:, number] = new
     return Alignment(readings, places)
 
 
-class _Side(NamedTuple):
-    """One side of a pairing. `certain` and `loose` are as in `TapeReading`."""
+class _Row(NamedTuple):
+    """One of the two rows of places to be paired. `certain` and `loose` are as in `TapeReading`."""
 
     fingerprints: NDArray[np.void]
     certain: Mask
@@ -190,7 +191,8 @@ class _Side(NamedTuple):
     @classmethod
     def of(
         cls, fingerprints: NDArray[np.void], certain: Mask, loose: Mask, others: NDArray[np.void]
-    ) -> "_Side":
+    ) -> "_Row":
+        """Make a row, given the fingerprints of the other row."""
         digests = fingerprints["whole"]
         copies, copies_opposite = _copies(digests, digests), _copies(digests, others["whole"])
         # Between the two copies of a block that was read twice, no record comes only once.
@@ -207,11 +209,12 @@ class _Side(NamedTuple):
 
     @property
     def single(self) -> Mask:
-        """Which records come just once in each row."""
+        """Which places have a record that comes exactly once in this row and in the other."""
         return np.asarray((self.copies == 1) & (self.copies_opposite == 1))
 
-    def part(self, start: int, stop: int) -> "_Side":
-        places = _Side._make(column[start:stop] for column in self)
+    def part(self, start: int, stop: int) -> "_Row":
+        """Cut out the places from `start` up to `stop`."""
+        places = _Row._make(column[start:stop] for column in self)
         return places._replace(loose=self.loose[start : stop + 1])
 
 
@@ -222,17 +225,17 @@ def _copies(digests: NDArray[np.uint64], among: NDArray[np.uint64]) -> Indexes:
     return np.asarray(found * (digests != 0))
 
 
-def _sides(slots: Alignment, reading: TapeReading) -> tuple[_Side, _Side]:
-    """Make the two sides for adding a reading to the slots of the others."""
-    certain = np.asarray(slots.table("certain", False).any(axis=1) & ~slots.disputed)
-    loose = np.asarray(~slots.firm.any(axis=1))
+def _rows_to_pair(slots: Alignment, reading: TapeReading) -> tuple[_Row, _Row]:
+    """Make the two rows of places for adding a reading to the slots of the others."""
+    certain = np.asarray(slots.table("certain", False).any(axis=1) & ~slots.is_passed_over)
+    loose = np.asarray(~slots.rules_out_gap.any(axis=1))
     return (
-        _Side.of(slots.fingerprints, certain, loose, reading.fingerprints),
-        _Side.of(reading.fingerprints, reading.certain, reading.loose, slots.fingerprints),
+        _Row.of(slots.fingerprints, certain, loose, reading.fingerprints),
+        _Row.of(reading.fingerprints, reading.certain, reading.loose, slots.fingerprints),
     )
 
 
-def _pair(old: _Side, new: _Side) -> Indexes:
+def _pair(old: _Row, new: _Row) -> Indexes:
     """Merge two rows. Gives each slot's place in the old one and in the new, or ABSENT."""
     likely = _likely_pairs(old, new)
     settled = _settled(likely, old, new)
@@ -248,7 +251,7 @@ def _pair(old: _Side, new: _Side) -> Indexes:
     return np.vstack([*pieces, bounds[done:-1]]).T
 
 
-def _likely_pairs(old: _Side, new: _Side) -> Indexes:
+def _likely_pairs(old: _Row, new: _Row) -> Indexes:
     """Pair the records that come once in each row, and the equal ones that run on from those."""
     singles = [np.flatnonzero(row.single) for row in (old, new)]
     anchors = np.column_stack(
@@ -269,7 +272,7 @@ def _likely_pairs(old: _Side, new: _Side) -> Indexes:
 
 
 def _equal_runs(
-    old: _Side, new: _Side, origins: Indexes, room: Indexes, step: int
+    old: _Row, new: _Row, origins: Indexes, room: Indexes, step: int
 ) -> tuple[Indexes, Indexes]:
     """Follow equal records from some pairs up to a gap. Gives the pairs, and each run's length."""
     runs = Runs(room)
@@ -283,7 +286,7 @@ def _equal_runs(
     return pairs[runs.places < runs.spread(lengths)], lengths
 
 
-def _settled(pairs: Indexes, old: _Side, new: _Side) -> Mask:
+def _settled(pairs: Indexes, old: _Row, new: _Row) -> Mask:
     """Choose the pairs that lie well inside a stretch in which both rows run on together."""
     opens = (np.diff(pairs, axis=0, prepend=-2) != 1).any(axis=1)
     runs = Runs.opened_by(opens | old.loose[pairs[:, 0]] | new.loose[pairs[:, 1]])
@@ -291,7 +294,7 @@ def _settled(pairs: Indexes, old: _Side, new: _Side) -> Mask:
     return np.asarray(to_nearer_end >= _MARGIN)
 
 
-def _band(old: _Side, new: _Side, likely: Indexes) -> Iterator[tuple[int, int]]:
+def _band(old: _Row, new: _Row, likely: Indexes) -> Iterator[tuple[int, int]]:
     """For each number of old places used, give the range of new places used that is searched."""
     size = len(old.fingerprints), len(new.fingerprints)
     corners = np.vstack([[0, 0], likely[_GUIDE_STEP::_GUIDE_STEP], size])
@@ -307,7 +310,7 @@ def _band(old: _Side, new: _Side, likely: Indexes) -> Iterator[tuple[int, int]]:
         yield from zip(lows.tolist(), (highs + 1).tolist(), strict=True)
 
 
-def _diagonal(old: _Side, new: _Side) -> Indexes:
+def _diagonal(old: _Row, new: _Row) -> Indexes:
     """Guess how many new places go with each number of old ones, when no record tells.
 
     All that the shorter row lacks is put at its end if that is loose, else at its first gap.
@@ -319,7 +322,7 @@ def _diagonal(old: _Side, new: _Side) -> Indexes:
     return np.where(used > jump, np.maximum(used + surplus, jump), used)
 
 
-def _cheapest_path(old: _Side, new: _Side, band: Iterator[tuple[int, int]]) -> Indexes:
+def _cheapest_path(old: _Row, new: _Row, band: Iterator[tuple[int, int]]) -> Indexes:
     """Pair two rows at the least cost within a band."""
     old_skips = np.where(old.certain, _UNSEEN_LOSS, _IN_GAP)
     # The cost of leaving out the first so many new places, at a firm boundary and at a loose one.
@@ -345,7 +348,7 @@ def _cheapest_path(old: _Side, new: _Side, band: Iterator[tuple[int, int]]) -> I
     return _trace_back(moves, len(new.fingerprints))
 
 
-def _pair_costs(old: _Side, place: int, new: _Side, partners: slice) -> Indexes:
+def _pair_costs(old: _Row, place: int, new: _Row, partners: slice) -> Indexes:
     """Price the pairing of one old place with each of some new ones."""
     one, others = old.fingerprints[place], new.fingerprints[partners]
     if not one["whole"]:
@@ -360,6 +363,7 @@ def _pair_costs(old: _Side, place: int, new: _Side, partners: slice) -> Indexes:
 
 
 def _trace_back(moves: list[tuple[int, NDArray[np.uint8]]], new: int) -> Indexes:
+    """Follow the cheapest moves back from the end. Gives the old and new place of each slot."""
     old, path = len(moves) - 1, []
     while old or new:
         low, row = moves[old]

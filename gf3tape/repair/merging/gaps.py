@@ -17,21 +17,21 @@ _ESTIMATE_ERROR = 2  # records; by so many a gap of unknown size may be overrate
 
 def without_false_gaps(slots: Alignment) -> Alignment:
     """Drop the slots that no reading holds, where the evidence says that nothing is lost."""
-    empty = ~slots.supplied
+    empty = ~slots.has_any_copy
     exact = slots.table("certain", False)
     estimated = empty & ~exact.any(axis=1)
     runs = Runs.of_equal(empty)
     overrated = (runs.spread(runs.sizes) <= _ESTIMATE_ERROR) & ~_in_unfilled_gap(slots)
-    false = slots.refuted | (estimated & overrated)
+    false = slots.is_false_gap | (estimated & overrated)
     # One reading that runs past a counted gap may have skipped the same bad block without a trace.
-    false |= empty & (slots.denied.sum(axis=1) > exact.sum(axis=1))
+    false |= empty & (slots.passes_over.sum(axis=1) > exact.sum(axis=1))
     return slots.keeping(~false)
 
 
 def _in_unfilled_gap(slots: Alignment) -> Mask:
     """Find the slots that lie in a gap of some reading for which no other has any record."""
-    supplied, found = slots.supplied, np.zeros(len(slots), bool)
-    for held, places in zip(slots.held.T, slots.places.T, strict=True):
+    supplied, found = slots.has_any_copy, np.zeros(len(slots), bool)
+    for held, places in zip(slots.has_copy.T, slots.places.T, strict=True):
         gaps = Runs.opened_by(held)
         filled = gaps.reduce(np.logical_or, supplied & ~held)
         found |= (places != ABSENT) & ~gaps.spread(filled)
@@ -54,20 +54,18 @@ def without_repeats(slots: Alignment, findings: Findings) -> Alignment:
 
     Any other record that a reading runs past is one that it lost unseen: a drive invents none.
     """
-    denials = distinct_rows(np.packbits(slots.denied, axis=1))[1]
+    denials = distinct_rows(np.packbits(slots.passes_over, axis=1))[1]
     runs, repeats = Runs.of_equal(denials), np.zeros(len(slots), bool)
-    disputed = runs.reduce(np.logical_or, slots.disputed & slots.supplied)
+    disputed = runs.reduce(np.logical_or, slots.is_passed_over & slots.has_any_copy)
     for start, stop in zip(runs.starts[disputed], runs.ends[disputed], strict=True):
-        # A run that breaks the chain is not as the tape has it, and may be misread too.
-        chain = slice(max(start - 1, 0), stop + 1)
-        links = slots.nexts[chain][:-1], slots.ids[chain][1:]
-        broken = bool(((links[0] != links[1]) & (links[0] > 0) & (links[1] > 0)).any())
+        broken = _breaks_chain(slots, start, stop)  # then it may be misread too
         if not _repeats_neighbours(slots.fingerprints, start, stop, misread=broken):
             continue
-        witnesses = slots.held[start:stop].any(axis=0) & slots.firm[start : stop + 1].all(axis=0)
-        deniers = slots.denied[start]
+        witnesses = slots.has_copy[start:stop].any(axis=0)
+        witnesses &= slots.rules_out_gap[start : stop + 1].all(axis=0)
+        deniers = slots.passes_over[start]
         repeats[start:stop] = dropped = deniers.sum() > witnesses.sum()
-        slot, number = np.argwhere(slots.held[start:stop])[0]
+        slot, number = np.argwhere(slots.has_copy[start:stop])[0]
         reading = slots.readings[number]
         others = ", ".join(slots.readings[n].name for n in np.flatnonzero(deniers).tolist())
         findings.add(
@@ -78,6 +76,13 @@ def without_repeats(slots: Alignment, findings: Findings) -> Alignment:
             **reading.outline.place(slots.records[start + slot, number]) | {"source": reading.name},
         )
     return slots.keeping(~repeats)
+
+
+def _breaks_chain(slots: Alignment, start: int, stop: int) -> bool:
+    """Whether a record within a run of slots, or right after it, is not the one announced."""
+    near = slice(max(start - 1, 0), stop + 1)
+    announced, found = slots.nexts[near][:-1], slots.ids[near][1:]
+    return bool(((announced != found) & (announced > 0) & (found > 0)).any())
 
 
 def _repeats_neighbours(
@@ -102,9 +107,9 @@ def untied_cycles(slots: Alignment, sound: Mask) -> Mask:
     """
     kept = np.flatnonzero(sound)
     steps = Runs(np.diff(kept, prepend=-1))
-    vouched = steps.reduce(np.logical_and, slots.vouched[: steps.total])
-    tied = slots.table("tied", False)
-    for column, held in enumerate(slots.held.T):
+    vouched = steps.reduce(np.logical_and, slots.follows_directly[: steps.total])
+    tied = slots.table("same_series", False)
+    for column, held in enumerate(slots.has_copy.T):
         copies = np.flatnonzero(held)
         following = np.searchsorted(copies, kept)
         inside = (following > 0) & (following < len(copies))
@@ -115,9 +120,9 @@ def untied_cycles(slots: Alignment, sound: Mask) -> Mask:
 def doubted_cycles(slots: Alignment, sound: Mask) -> Mask:
     """Find the cycle records before which a reading suspects a header that no other has."""
     kept = np.flatnonzero(sound)
-    held = slots.held[kept]
+    held = slots.has_copy[kept]
     follows = np.roll(held, 1, axis=0) & held
-    doubted = (follows & ~slots.table("tied", False)[kept]).any(axis=1)
+    doubted = (follows & ~slots.table("same_series", False)[kept]).any(axis=1)
     return np.asarray(doubted & (slots.ids[kept] == CYCLES))
 
 

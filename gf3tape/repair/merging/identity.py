@@ -20,7 +20,7 @@ def require_one_tape(slots: Alignment) -> None:
     names = [reading.name for reading in slots.readings]
     group = list(range(len(names)))
     for one, other in combinations(range(len(names)), 2):
-        pair = _Comparison(slots, one, other)
+        pair = _ReadingPair(slots, one, other)
         if why := pair.contradiction():
             raise UsageError(
                 f"{names[one]} and {names[other]} are not readings of one tape: {why}. "
@@ -36,7 +36,7 @@ def require_one_tape(slots: Alignment) -> None:
             )
 
 
-class _Comparison:
+class _ReadingPair:
     """The records of which two readings both have a copy."""
 
     def __init__(self, slots: Alignment, one: int, other: int) -> None:
@@ -44,7 +44,7 @@ class _Comparison:
             [slots.readings[one], slots.readings[other]], slots.places[:, [one, other]]
         )
         self._alone = len(slots.readings) == 2
-        self._common = self._pair.held.all(axis=1)
+        self._common = self._pair.has_copy.all(axis=1)
         self._headers = self._pair.copies(self._sample(TAPE)[:1])
         # By kind of record: which of a sample differ at all, and by more than a misreading.
         self._differing, self._unlike = {}, {}
@@ -56,6 +56,7 @@ class _Comparison:
             self._unlike[kind] = differences > np.maximum(_MISREAD_CHARACTERS, text // 8)
 
     def _sample(self, kind: int) -> Indexes:
+        """Choose, evenly, some slots of one kind of record that both readings have."""
         slots = np.flatnonzero(self._common & (self._pair.ids == kind))
         return slots[:: len(slots) // _SAMPLE + 1]
 
@@ -84,9 +85,9 @@ class _Comparison:
         if not all(unlike.all() for unlike in self._unlike.values()):
             return True
         data = np.isin(pair.ids, (SERIES, CYCLES))
-        if not pair.held[data].any(axis=0).all():  # one has no data, and so can do no harm
+        if not pair.has_copy[data].any(axis=0).all():  # one has no data, and so can do no harm
             return bool(self._common.any())
-        if (pair.disputed & pair.supplied).any():
+        if (pair.is_passed_over & pair.has_any_copy).any():
             return False
         if self._headers.size and np.array_equal(*self._headers):
             return True

@@ -68,7 +68,7 @@ class MergedTape:
         """Take the marks that most readings have between two records, or else those due."""
         due = due_marks(self._ids[:-1])
         records = self._slots.records[self._sound]
-        held = self._slots.held[self._sound]
+        held = self._slots.has_copy[self._sound]
         offers = [due]
         for column, reading in enumerate(self._slots.readings):
             offer = np.full(len(due), -1)
@@ -98,6 +98,7 @@ class MergedTape:
         return found + [None] * (self._lost[at] - len(found))
 
     def write(self, sink: Sink) -> None:
+        """Write the whole tape."""
         size = len(self._sound)
         breaks = np.flatnonzero(self._tests + self._lost + self._marks)
         for start, stop in pairwise(np.union1d([*range(0, size, CHUNK), size], breaks).tolist()):
@@ -107,6 +108,7 @@ class MergedTape:
         sink.flush()
 
     def _write_between(self, sink: Sink, at: int) -> None:
+        """Write the marks, test file and lost records that stand before one sound record."""
         opens_file = self._ids[at] in (TAPE, FILE, 0) and not self._tests[at]
         marks_after = self._marks[at] if opens_file else 0
         for _ in range(self._marks[at] - marks_after):
@@ -140,7 +142,8 @@ class MergedTape:
                 findings.add("block-bad-kept", message, **place)
             missing = self._steps.sizes[at] - 1 - tied[at] - kept[at]
             if missing:
-                exact = self._slots.vouched[self._steps.starts[at] : self._steps.ends[at]].all()
+                first, stop = self._steps.edges[at : at + 2]
+                exact = self._slots.follows_directly[first:stop].all()
                 amount = f"{'' if exact else 'about '}{counted(missing, 'record')}"
                 message = f"{where}, no reading has a sound copy of {amount}."
                 findings.add("merge-lost", message, **place)

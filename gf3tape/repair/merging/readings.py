@@ -79,7 +79,7 @@ class TapeReading:
             the image counts as lost, such as a flagged block's.
         loose: For each place, and for the end, whether more records may be missing before it.
             Where this is false, the reading vouches that its two places are neighbours.
-        tied: The places whose records are of the same series as the record held before them.
+        same_series: The places whose records are of the same series as the record held before them.
         tests: For each place, how many test records stand before it.
     """
 
@@ -106,15 +106,17 @@ class TapeReading:
         retried = np.zeros(len(self), bool)
         for start, size in zip(runs.starts[gaps.counted], gaps.sizes[gaps.counted], strict=True):
             retried[start : start + size] = self._look_for_retry(int(start), int(start + size))
-        self.tied: Mask = ~runs.spread(gaps.untied)[:-1]
+        self.same_series: Mask = ~runs.spread(gaps.untied)[:-1]
         tests = np.searchsorted(held, np.flatnonzero(self.stream.ids == TEST))
         self.tests = np.bincount(runs.starts[tests], minlength=len(self) + 1)[:-1]
         if retried.any():
             self._keep_places(~retried)
 
     def _keep_places(self, kept: Mask) -> None:
+        """Drop all places but the chosen ones."""
         self.records, self.fingerprints = self.records[kept], self.fingerprints[kept]
-        self.certain, self.tied, self.tests = self.certain[kept], self.tied[kept], self.tests[kept]
+        self.certain, self.tests = self.certain[kept], self.tests[kept]
+        self.same_series = self.same_series[kept]
         self.loose = self.loose[np.append(kept, True)]
         vars(self).pop("_flagged", None)  # it goes by the old places
 
@@ -201,6 +203,7 @@ class TapeReading:
         return fewest
 
     def _flagged_ids(self, start: int, stop: int) -> set[int]:
+        """Give the record ids that flagged blocks hold for the places `start` to `stop`."""
         copies = (self.flagged_copy(place) for place in range(start, stop))
         return {int(copy[0]) for copy in copies if copy is not None}
 
@@ -219,6 +222,7 @@ class TapeReading:
 
     @cached_property
     def _unique(self) -> set[int]:
+        """The digests of the records that this reading has only once."""
         digests, counts = np.unique(self.fingerprints["whole"], return_counts=True)
         return set(digests[counts == 1].tolist()) - {0}
 
@@ -242,7 +246,7 @@ class TapeReading:
 
     @cached_property
     def _flagged(self) -> tuple[Stream, dict[int, int]]:
-        """The reading with its flagged blocks kept, and the record there of some lost places."""
+        """The stream with flagged blocks kept, and its record for each lost place that has one."""
         if not any(fault.kind == "bad-block" for _, _, fault in self.stream.faults()):
             return self.stream, {}
         kept = self._open_flagged().source.stream

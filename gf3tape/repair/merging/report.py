@@ -26,7 +26,7 @@ def describe_dispute(
     code: str, slots: Alignment, slot: int, disputed: Mask, chosen: Chars
 ) -> Finding:
     """Give the place of some disputed characters, and what each reading has in the first field."""
-    holders = np.flatnonzero(slots.held[slot]).tolist()
+    holders = np.flatnonzero(slots.has_copy[slot]).tolist()
     reading, record = slots.readings[holders[0]], int(slots.records[slot, holders[0]])
     columns = np.flatnonzero(disputed)
     field = _Field(reading, record, int(columns[0]))

@@ -49,14 +49,15 @@ class Votes:
         self._slots, self._findings = slots, findings
         self._step = max(CHUNK // len(slots.readings), 1)
         self.tied = np.zeros(len(slots), bool)
-        self.agreeing = slots.held.copy()
-        held = np.flatnonzero(slots.supplied)
+        self.agreeing = slots.has_copy.copy()
+        held = np.flatnonzero(slots.has_any_copy)
         for start in range(0, len(held), self._step):
             self._count(held[start : start + self._step])
-        self.sound: Mask = slots.supplied & ~self.tied
+        self.sound: Mask = slots.has_any_copy & ~self.tied
 
     def _count(self, chosen: Indexes) -> None:
-        copies, held = self._slots.copies(chosen), self._slots.held[chosen].T
+        """Hold the vote on some slots, and report where their copies disagree."""
+        copies, held = self._slots.copies(chosen), self._slots.has_copy[chosen].T
         result = majority(copies, held)
         agreeing = held & (copies == result.chars).all(axis=2)
         tied = np.asarray(result.tied.any(axis=1))
@@ -86,6 +87,6 @@ class Votes:
         pieced = np.flatnonzero(source == ABSENT)  # every copy is wrong somewhere
         for start in range(0, len(pieced), self._step):
             rows = pieced[start : start + self._step]
-            held = self._slots.held[chosen[rows]].T
+            held = self._slots.has_copy[chosen[rows]].T
             chars[rows] = majority(self._slots.copies(chosen[rows]), held).chars
         return chars

@@ -11,11 +11,10 @@ from gf3tape.records.layout import DIGEST_WEIGHTS, RECORD
 from gf3tape.records.notes import read_notes
 from gf3tape.runs import Mask
 from gf3tape.sequence.evidence import Evidence
-from gf3tape.sequence.links import Links
+from gf3tape.sequence.links import LONGEST_BLOCK, Links
 from gf3tape.sequence.stream import chunks
 from tapeimg.words import counted
 
-LONGEST_REPEAT = 32  # records; a larger blocking factor raises it
 MISREAD_BYTES = 16  # two cycle records with one head, and no more differences, are one record
 VARIED = 4  # so many different cycles, or characters of a note, do not recur by chance
 
@@ -103,7 +102,7 @@ def _is_one_block(links: Links, run: slice) -> bool:
 
 
 def _candidates(evidence: Evidence, fits_in: Mask) -> Iterator[tuple[int, int]]:
-    """The start and length of each run whose digests repeat those of the run before it.
+    """Give the start and length of each run whose digests repeat those of the run before it.
 
     A run that `fits_in` is passed over if it holds a series and every series is counted for, or
     if it comes again and again, which is a writer's doing and not a drive's.
@@ -117,7 +116,7 @@ def _candidates(evidence: Evidence, fits_in: Mask) -> Iterator[tuple[int, int]]:
     else:
         _digest(links, digests, is_cycles, 0, CYCLE_HEAD.width + 60)
     _digest(links, digests, ~is_cycles, HEADER.slot("start").start - 1, HEADER.width + 40)
-    longest = max(LONGEST_REPEAT, *(volume.blocking for volume in links.stream.volumes))
+    longest = max(LONGEST_BLOCK, *(volume.blocking for volume in links.stream.volumes))
     lengths = range(1, min(longest, len(links) // 2) + 1)
     alike = np.zeros(len(links), bool)
     for length in lengths:
@@ -142,7 +141,7 @@ def _candidates(evidence: Evidence, fits_in: Mask) -> Iterator[tuple[int, int]]:
 
 
 def _stretches(digests: NDArray[np.uint64], length: int) -> list[list[int]]:
-    """Where at least `length` digests in a row equal those `length` before them."""
+    """Find the start and stop of each stretch that repeats what lies `length` before it."""
     equal = digests[length:] == digests[:-length]
     if np.count_nonzero(equal) < length:
         return []

@@ -69,17 +69,21 @@ class CycleCounts:
         self._wrong = np.zeros(len(records), bool)
         self.counts: Indexes = np.zeros(len(records), np.intp)
         if room:
-            stated = self._in_cycles(stated)
-            if len(records) == 1 and unset[0] and stated[0] == 0:
-                unset = ~left_over(stream, area, records, self.counts)
-            # Zero throughout is a count that was never set. Counts that are mostly too large
-            # are of something else, such as the whole series, and then so are the small ones.
-            too_large, full = int((stated > room).sum()), int((stated == room).sum())
-            unset = unset | (len(records) > 1 and not stated.any()) | (too_large > max(full, 1))
-            usable = (stated >= 0) & (stated <= room) & ~unset
-            self.counts[usable] = stated[usable]
-            self._recount(np.flatnonzero(~usable), unset[~usable])
-            self._look_after_last(np.flatnonzero(self.counts < room))
+            self._count(self._in_cycles(stated), unset)
+
+    def _count(self, stated: Floats, unset: Mask) -> None:
+        """Take each stated count that can be right, and count the cycles of the other records."""
+        room, records = self._room, self._records
+        if len(records) == 1 and unset[0] and stated[0] == 0:  # the record may truly be empty
+            unset = ~left_over(self._stream, self._area, records, self.counts)
+        # Zero throughout is a count that was never set. Counts that are mostly too large
+        # are of something else, such as the whole series, and then so are the small ones.
+        too_large, full = int((stated > room).sum()), int((stated == room).sum())
+        unset = unset | (len(records) > 1 and not stated.any()) | (too_large > max(full, 1))
+        usable = (stated >= 0) & (stated <= room) & ~unset
+        self.counts[usable] = stated[usable]
+        self._recount(np.flatnonzero(~usable), unset[~usable])
+        self._find_overfull(np.flatnonzero(self.counts < room))
 
     def _in_cycles(self, stated: Floats) -> Floats:
         """Turn the counts into cycles, if all are of values or of characters instead.
@@ -103,7 +107,7 @@ class CycleCounts:
         return stated
 
     def _recount(self, at: Indexes, unset: Mask) -> None:
-        """Count by eye where the stated count is of no use."""
+        """Count the cycles before the padding, where the stated count is of no use."""
         if not len(at):
             return
         records = self._records[at]
@@ -114,7 +118,7 @@ class CycleCounts:
             present[more] += 1
             more = more[present[more] < self._room]
         self.counts[at] = present
-        texts = np.strings.strip(self._texts(records))
+        texts = np.strings.strip(self._count_texts(records))
         odd = (present > 0) | ~np.isin(texts, (b"", b"0", b"0000"))
         mostly = len(at) * 2 > len(self._records) and (len(at) > 1 or texts[0] == b"")
         left_justified = texts == present.astype("S4")
@@ -125,11 +129,13 @@ class CycleCounts:
             Departure("cycle-count-habit", message, records[habitual], *self._slot.span)
         )
 
-    def _texts(self, records: Indexes) -> NDArray[np.bytes_]:
+    def _count_texts(self, records: Indexes) -> NDArray[np.bytes_]:
+        """Give the count of cycles in each record, as it is spelt."""
         chars = np.ascontiguousarray(self._stream.take(records, *self._slot.span))
         return chars.view(f"S{chars.shape[1]}")[:, 0]
 
-    def _look_after_last(self, at: Indexes) -> None:
+    def _find_overfull(self, at: Indexes) -> None:
+        """Find which of some records have values after their last cycle, unless left by habit."""
         subjects = self._stream, self._area, self._records[at], self.counts[at]
         found: Mask = uncounted(*subjects)
         # One record alone is believed if no other shows that the buffer was cleared.
@@ -143,13 +149,14 @@ class CycleCounts:
             self.overfull = self._records[at[found]]
 
     def _start_after(self, count: int) -> int:
+        """Give the byte at which the cycle after the first `count` begins."""
         return int(self._area.start + self._area.cycles.offsets[count, 0])
 
     def faults(self) -> Iterator[CountFault]:
         """List what no habit explains."""
         wrong = self._records[self._wrong]
         for record, text, count in zip(
-            wrong, self._texts(wrong), self.counts[self._wrong], strict=True
+            wrong, self._count_texts(wrong), self.counts[self._wrong], strict=True
         ):
             message = (
                 f"The cycle count is {text.decode('latin-1').strip()!r}, where the record has "
