@@ -27,6 +27,7 @@ from gf3tape.writer.text import TextConverter, note_records, with_notes
 
 # For the empty cycle record of a series that lost its data, if the tape has nothing better.
 _NOTHING = Definition("(1900A1)", (), (Parameter("TEXT7XXN", mode="A", width=1),))
+_ORIGIN = slice(HEADER.slot("country_code").start, HEADER.slot("institution").stop)
 
 
 class Rebuilder:
@@ -50,6 +51,7 @@ class Rebuilder:
         self._repairs: dict[int, AreaRepair] = {}
         self.left_out: list[str] = []
         self.file_notes: list[str] = []
+        self._file_entries = outline.files  # of the old header of each new file
 
         # By entry, with one more item for LOST to find.
         self._records = np.append(outline.entries.records, LOST)
@@ -89,6 +91,7 @@ class Rebuilder:
         # The series of a file share one header definition, so a change of it starts a new file.
         parts = Runs.opened_by((np.diff(old_files, prepend=-1) | np.diff(areas, prepend=-1)) != 0)
         heads = self._file_heads(old_files[parts.starts])
+        self._file_entries = self._outline.files[old_files[parts.starts]]
 
         # A series with no data left cannot stay among constants, which alone would make a row.
         has_constants = [bool(area.definition.header_parameters) for area in self._areas]
@@ -284,6 +287,9 @@ class Rebuilder:
             if not self._outline.habits.repeats_headers:  # each must repeat the first (GF3 4.5.2)
                 first = self._old_records(self._openings[plan["series"][renewed]])
                 records[renewed, : HEADER.width] = first[:, : HEADER.width]
+            lost = renewed & (records[:, 0] == BLANK)  # these take the origin that their file gives
+            files = self._old_records(self._file_entries[plan["file"][lost]])
+            records[lost, _ORIGIN] = files[:, _ORIGIN]
             HEADER.slot("start").cut(records)[renewed & timeless] = BLANK
             old = records[renewed, : HEADER.width]
             records[renewed, : HEADER.width] = renewed_headers(old, self._text, SERIES)

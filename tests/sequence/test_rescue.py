@@ -1,3 +1,4 @@
+import io
 import random
 
 import pytest
@@ -262,6 +263,13 @@ def test_a_definition_is_corrected_in_a_text_copy(tmp_path):
     lines = text.read_text().replace("2J2", "2I2").splitlines()
     text.write_bytes("\r\n".join(line.rstrip() for line in lines).encode())
     assert rows(text) == (ALL, set())
+
+
+def test_a_repair_gives_a_lost_series_the_origin_of_its_file():
+    output = io.BytesIO()
+    written = gf3tape.copy(without(11), output, repair=True, to="simh", errors="ignore")
+    assert "metadata-missing" not in written.findings.counts
+    assert gf3tape.open(output.getvalue()).series[1].header.institution == "EXAMPLE INSTITUTE"
 
 
 def torn(items, first, last):
