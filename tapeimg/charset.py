@@ -1,8 +1,8 @@
 """The character code of a tape: ASCII, EBCDIC, or one learned from its translation table."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,14 +24,16 @@ _COMMON = b"0123456789 "  # most of any tape
 _WEIGHTS = np.array([(byte in _COMMON) + (byte == ord("A")) / 4096 for byte in range(256)])
 
 
-@dataclass(frozen=True)
-class Charset:
+class Charset(NamedTuple):
     """A code, as two tables of 256 bytes: one into ASCII and one out of it."""
 
     name: str
-    to_ascii: bytes = field(repr=False)
-    from_ascii: bytes = field(repr=False)
+    to_ascii: bytes
+    from_ascii: bytes
     parity: str = ""  # "even" or "odd", if the eighth bit keeps one
+
+    def __repr__(self) -> str:
+        return f"Charset(name={self.name!r}, parity={self.parity!r})"
 
     def decode(self, data: Bytes) -> Bytes:
         """The same array in ASCII. The result may be read-only, or `data` itself."""

@@ -6,7 +6,6 @@ import stat
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from io import BufferedReader
 from pathlib import Path
 from threading import RLock
@@ -27,12 +26,11 @@ from tapeimg.inputs import FileState, Inputs, real_file
 from tapeimg.limits import MAX_EXPANDED
 
 
-@dataclass(frozen=True)
 class NamedBytes:
     """Content that is in memory but has a name for messages, such as a member of a bundle."""
 
-    name: str
-    data: Bytes
+    def __init__(self, name: str, data: Bytes) -> None:
+        self.name, self.data = name, data
 
 
 Source = str | os.PathLike[str] | bytes | bytearray | memoryview | BinaryIO | NamedBytes

@@ -17,7 +17,7 @@ APPLICATION_ID = int.from_bytes(b"GF3C")
 VERSION = 1
 """Of the schema. It changes only when earlier releases could no longer use a catalogue."""
 
-EDITION = 2
+EDITION = 3
 """Of the reader. Raise it in any release that gets other files, rows, times or places from the
 same bytes: `catalog` then reads again every file that an earlier edition indexed."""
 

@@ -1,27 +1,26 @@
 """What the users' codes mean in data files that were packed from a legacy format."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 from gf3tape.codes.parameters import OWN_FLAGS
 
 SOURCE_FLAG = OWN_FLAGS  # a flag as the source wrote it, beside the standard one
 
 
-@dataclass(frozen=True)
-class PackedCodes:
+class PackedCodes(NamedTuple):
     """What the codes of one legacy format mean. The top of packed.toml explains each field."""
 
     title: str = ""
     bookkeeping: frozenset[str] = frozenset()
-    identity: Mapping[str, list[str]] = field(default_factory=dict)
-    nothing: Mapping[str, str] = field(default_factory=dict)
+    identity: Mapping[str, list[str]] = {}
+    nothing: Mapping[str, str] = {}
     idle_flags: str = ""
-    names: Mapping[str, str] = field(default_factory=dict)
+    names: Mapping[str, str] = {}
     level_code: str = ""
-    level_kinds: Mapping[int, str] = field(default_factory=dict)
+    level_kinds: Mapping[int, str] = {}
 
 
 @cache

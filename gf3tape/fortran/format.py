@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -65,26 +64,25 @@ class _PlacedDescriptor(NamedTuple):
     descriptor: _Descriptor
 
 
-@dataclass(frozen=True)
-class Format:
+class Format(NamedTuple):
     """A FORMAT with its repeats expanded. `kinds` holds the letters that it uses, X included."""
 
     width: int
     kinds: frozenset[str]
-    _slots: tuple[_PlacedDescriptor, ...]
-    _end: int
+    slots: tuple[_PlacedDescriptor, ...]
+    end: int
 
     @property
     def skipped(self) -> int:
         """How many characters are passed over before the first field."""
-        return self._slots[0].offset if self._slots else self.width
+        return self.slots[0].offset if self.slots else self.width
 
     def without_first(self, count: int) -> "Format":
         """Give the same FORMAT for an area that starts `count` skipped characters later."""
         slots = tuple(
-            _PlacedDescriptor(offset - count, descriptor) for offset, descriptor in self._slots
+            _PlacedDescriptor(offset - count, descriptor) for offset, descriptor in self.slots
         )
-        return Format(self.width - count, self.kinds, slots, self._end)
+        return Format(self.width - count, self.kinds, slots, self.end)
 
     def place(
         self, once: Sequence[FieldSpec], repeated: Sequence[FieldSpec]
@@ -101,9 +99,9 @@ class Format:
                 break
             repetitions.append(slots)
             used = end
-        leftover = len(self._slots) - used
+        leftover = len(self.slots) - used
         if leftover and not repeated:
-            extra = self._slots[used].descriptor
+            extra = self.slots[used].descriptor
             raise FormatError(f"found {extra} after the last field", extra.position)
         return _make_group(once, [head] if once else [], 0), _make_group(
             repeated, repetitions, leftover
@@ -123,19 +121,19 @@ class Format:
             expected = f"where {field.kind}{field.width} was expected"
             start, width = next_slot, 0
             while width < field.width:
-                if next_slot == len(self._slots):
+                if next_slot == len(self.slots):
                     if required:
-                        raise FormatError(f"found no more descriptors {expected}", self._end, index)
+                        raise FormatError(f"found no more descriptors {expected}", self.end, index)
                     return [], next_slot
-                offset, found = self._slots[next_slot]
-                if offset != self._slots[start].offset + width:
+                offset, found = self.slots[next_slot]
+                if offset != self.slots[start].offset + width:
                     raise FormatError(f"found A{width} and X {expected}", found.position, index)
                 if not _fits_field(found, field, field.width - width):
                     run = f"A{width} and " if width else ""
                     raise FormatError(f"found {run}{found} {expected}", found.position, index)
                 width += found.width
                 next_slot += 1
-            starts.append(self._slots[start])
+            starts.append(self.slots[start])
         return starts, next_slot
 
 

@@ -5,7 +5,6 @@ nothing in it has moved. If not, it holds damage, and a record in it is kept onl
 that the damage lies elsewhere.
 """
 
-from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -50,10 +49,10 @@ def find_records(tape: R, lows: Ints, highs: Ints, *, unit: int = 0) -> tuple[R,
     first = witnesses = FirstBytes(tape.take, grid.starts)
     if len(grid.trusted):
         witnesses = FirstBytes(tape.take, np.union1d(grid.starts, grid.trusted))
-    tape = replace(tape, marking=learn_marking(witnesses))
+    tape = tape.with_marking(learn_marking(witnesses))
     # With fewer marks to search for, the order of the records has to stand in for them.
     known = grid.trusted[: 0 if tape.marking == STANDARD_MARKING else None]
-    heads = Heads.of(tape, first)
+    heads = Heads(tape, first)
     if not looks_like_gf3(heads):
         return tape, whole_records(tape, lows, highs, unit=unit, known=known)
     rest = ~grid.regular
@@ -212,8 +211,8 @@ class _Spans:
         room, cycles = self.high[span] - after.starts, after.ids == CYCLES
         begun = (after.grade >= SHAPED) | self._familiar(after)
         if self.counters_kept:
-            due = np.where(heads.ids == CYCLES, heads.before + heads.count, 0)
-            counted = np.where(after.before < 0, self._familiar(after), after.before == due)
+            due = np.where(heads.ids == CYCLES, heads.preceding + heads.count, 0)
+            counted = np.where(after.preceding < 0, self._familiar(after), after.preceding == due)
             begun = np.where(cycles, counted & (after.count > 0), begun)
         begun &= ~self.adjacent[span] & self.tape.marking.is_next[after.nexts] & (room >= 6)
         # Where the image stops within that head, its first bytes have to do.

@@ -52,10 +52,10 @@ def _search(tape: TapeCharacters, start: int, stop: int) -> Ints:
     heads = Heads.at(tape, start + np.flatnonzero(_likely(tape, text, size)) * tape.step)
     # Where records hold unequal numbers of cycles, it takes two heads to be sure of either.
     cycle = heads[(heads.grade >= SHAPED) & (heads.ids == CYCLES) & (heads.count > 0)]
-    cycle = cycle[cycle.before >= (cycle.serial - 1) * (cycle.count // 4)]
-    before = cycle.before.astype(np.int64)
-    stated = before << 20 | cycle.serial
-    due = (before + cycle.count) << 20 | (cycle.serial + 1)
+    cycle = cycle[cycle.preceding >= (cycle.number - 1) * (cycle.count // 4)]
+    before = cycle.preceding.astype(np.int64)
+    stated = before << 20 | cycle.number
+    due = (before + cycle.count) << 20 | (cycle.number + 1)
     paired = cycle.starts[np.isin(stated, due) | np.isin(due, stated)]
     tests = start + _test_records(text.tobytes(), size, tape.step)
     return np.unique(np.concatenate([heads.starts[heads.grade == SURE], paired, tests]))

@@ -1,6 +1,7 @@
 """A tape's characters in one long row, read on demand from flat bytes or from lines of text."""
 
-from dataclasses import dataclass, field
+from copy import copy
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,18 +38,19 @@ def gather(data: Bytes, starts: Ints, width: int) -> Bytes:
     return rows
 
 
-@dataclass(frozen=True)
 class TapeCharacters:
     """A tape as flat bytes, in which a record may start anywhere."""
 
-    data: Bytes
-    charset: Charset
-    marking: Marking = field(default=STANDARD_MARKING, kw_only=True)
+    step = 1  # records start at multiples of this
 
-    @property
-    def step(self) -> int:
-        """Records start at multiples of this."""
-        return 1
+    def __init__(self, data: Bytes, charset: Charset) -> None:
+        self.data, self.charset, self.marking = data, charset, STANDARD_MARKING
+
+    def with_marking(self, marking: Marking) -> Self:
+        """Give the same characters, to be judged by the marks that their writer kept."""
+        marked = copy(self)
+        marked.marking = marking
+        return marked
 
     def take(self, starts: Ints, start: int = 0, stop: int = RECORD) -> Bytes:
         """Bytes `start` to `stop` of the records at `starts`, in ASCII."""
@@ -73,17 +75,15 @@ class TapeCharacters:
         return self.take(np.array([start]), 0, stop - start).reshape(-1)
 
 
-@dataclass(frozen=True)
 class PaddedLines(TapeCharacters):
     """A tape as lines of text, each seen as padded with blanks to `width`."""
 
-    width: int
-    starts: Ints
-    lengths: NDArray[np.int16]
-
-    @property
-    def step(self) -> int:
-        return self.width
+    def __init__(
+        self, data: Bytes, charset: Charset, width: int, starts: Ints, lengths: NDArray[np.int16]
+    ) -> None:
+        super().__init__(data, charset)
+        self.width = self.step = width
+        self.starts, self.lengths = starts, lengths  # of each line in `data`
 
     def take(self, starts: Ints, start: int = 0, stop: int = RECORD) -> Bytes:
         first, skip = divmod(start, self.width)

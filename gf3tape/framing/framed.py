@@ -1,6 +1,6 @@
 """What framing any one disk form yields."""
 
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +9,7 @@ from gf3tape.framing.faults import Fault
 from tapeimg.index import Ints
 
 
-@dataclass
-class FramedRecords:
+class FramedRecords(NamedTuple):
     """Where the sound records lie in `tape`. `Volume` describes the other fields."""
 
     form: str
@@ -20,6 +19,6 @@ class FramedRecords:
     faults: list[Fault]
     blocks: Ints | None = None
     tape_files: Ints | None = None
-    marks: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    marks: Ints = np.empty(0, np.int64)
     blocking: int = 1
     ragged: bool = False

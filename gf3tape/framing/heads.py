@@ -1,6 +1,6 @@
 """Grading how well the bytes at a place show that a record starts there, and that it is whole."""
 
-from dataclasses import dataclass, fields, replace
+from copy import copy
 from typing import Self, TypeVar
 
 import numpy as np
@@ -45,48 +45,30 @@ _PROBES = 4  # evenly spaced bytes of a record, of which a wiped disk sector tak
 _HOLE = 32  # so many zero bytes in a row are no slip of the writer
 
 
-@dataclass(frozen=True)
 class Heads:
     """What stands at each of some places, read as the start of a record."""
 
-    marking: Marking
-    starts: Ints
-    ids: Bytes
-    nexts: Bytes
-    count: Ints  # this and the next two are the counters of a cycle record, or -1
-    before: Ints
-    serial: Ints
-    grade: NDArray[np.int8]
+    def __init__(self, tape: TapeCharacters, first: FirstBytes) -> None:
+        self.marking, self.starts = tape.marking, first.starts
+        self.ids, self.nexts = first.ids, first.nexts
+        # The three counters of a cycle record, or -1.
+        self.count, self.preceding, self.number = first.count, first.preceding, first.number
+        self.grade = _grade_cycles(first, tape.marking)
+        self.grade[first.lined] = _grade_lined(tape, first)
+        for batch in batches(np.flatnonzero(first.ids == TEST)):
+            letters = (tape.take(first.starts[batch]) == TEST).sum(axis=1, dtype=np.int16)
+            self.grade[batch] = np.where(letters == RECORD, SURE, letters > RECORD // 2)
 
     @classmethod
     def at(cls, tape: TapeCharacters, starts: Ints) -> Self:
         """Read and grade the heads at some places."""
-        return cls.of(tape, FirstBytes(tape.take, starts))
-
-    @classmethod
-    def of(cls, tape: TapeCharacters, first: FirstBytes) -> Self:
-        """Grade the heads that have been read."""
-        starts, ids, nexts = first.starts, first.ids, first.nexts
-        count, before, serial = first.count, first.preceding, first.serial
-        shaped = (
-            first.is_cycles & tape.marking.is_next.take(nexts) & (count >= 0) & (count <= _AREA)
-        )
-        # Numeric data often look like a head, but seldom like one whose counters agree.
-        per_record, rest = np.divmod(before, np.maximum(serial - 1, 1))
-        even = (serial > 1) & (rest == 0) & (per_record >= count) & (per_record <= _AREA)
-        sure = shaped & (count > 0) & (even | ((serial == 1) & (before == 0)))
-        grade = np.maximum(sure * np.int8(SURE), shaped * np.int8(SHAPED))
-        odd = np.flatnonzero(first.is_cycles & ~shaped)
-        grade[odd] = IS_COUNTER[first.planes[1:, odd]].sum(axis=0) >= 10
-        grade[first.lined] = _grade_lined(tape, first)
-        for batch in batches(np.flatnonzero(ids == TEST)):
-            letters = (tape.take(starts[batch]) == TEST).sum(axis=1, dtype=np.int16)
-            grade[batch] = np.where(letters == RECORD, SURE, letters > RECORD // 2)
-        return cls(tape.marking, starts, ids, nexts, count, before, serial, grade)
+        return cls(tape, FirstBytes(tape.take, starts))
 
     def __getitem__(self, which: Mask | Ints | slice) -> Self:
-        columns = (getattr(self, field.name)[which] for field in fields(self)[1:])
-        return type(self)(self.marking, *columns)
+        chosen = copy(self)
+        for name in ("starts", "ids", "nexts", "count", "preceding", "number", "grade"):
+            setattr(chosen, name, getattr(self, name)[which])
+        return chosen
 
     def announces(self, other: Self) -> Mask:
         """Whether each record names the id of its partner in `other` as next (GF3 4.1.3).
@@ -98,8 +80,9 @@ class Heads:
 
     def counts_to(self, other: Self) -> Mask:
         """Whether each partner in `other` is a cycle record that is announced and counts on."""
-        counted = (other.serial == self.serial + 1) & (other.before == self.before + self.count)
-        opens = (other.serial == 1) & self.marking.counters
+        counted = other.number == self.number + 1
+        counted &= other.preceding == self.preceding + self.count
+        opens = (other.number == 1) & self.marking.counters
         follows: Mask = np.where(self.ids == CYCLES, counted, opens)
         return np.asarray(self.announces(other) & follows & (other.ids == CYCLES))
 
@@ -107,6 +90,21 @@ class Heads:
         """Whether each record in `other` directly follows its partner here, by the marks kept."""
         uncounted = (other.ids != CYCLES) | (not self.marking.counters)
         return np.asarray(self.counts_to(other) | (self.announces(other) & uncounted))
+
+
+def _grade_cycles(heads: FirstBytes, marking: Marking) -> NDArray[np.int8]:
+    """Grade the places that start with the id of a cycle record. All others get NOTHING."""
+    count, preceding, serial = heads.count, heads.preceding, heads.number
+    shaped = heads.is_cycles & marking.is_next.take(heads.nexts) & (count >= 0) & (count <= _AREA)
+    # Numeric data often look like a head, but seldom like one whose counters agree.
+    per_record, rest = np.divmod(preceding, np.maximum(serial - 1, 1))
+    goes_on = (serial > 1) & (rest == 0) & (per_record >= count) & (per_record <= _AREA)
+    opens = (serial == 1) & (preceding == 0)
+    sure = shaped & (count > 0) & (goes_on | opens)
+    grade: NDArray[np.int8] = np.maximum(sure * np.int8(SURE), shaped * np.int8(SHAPED))
+    odd = np.flatnonzero(heads.is_cycles & ~shaped)
+    grade[odd] = IS_COUNTER[heads.planes[1:, odd]].sum(axis=0) >= HEAD // 2
+    return grade
 
 
 def _grade_lined(tape: TapeCharacters, heads: FirstBytes) -> Ints:
@@ -220,5 +218,5 @@ def looks_like_gf3(heads: Heads) -> bool:
 def learn_heads(tape: Tape, starts: Ints) -> tuple[Tape, Heads]:
     """Learn the marking from the places that hold records, and grade all the places by it."""
     first = FirstBytes(tape.take, starts)
-    tape = replace(tape, marking=learn_marking(first.only(sensible(first))))
-    return tape, Heads.of(tape, first)
+    tape = tape.with_marking(learn_marking(first.only(sensible(first))))
+    return tape, Heads(tape, first)

@@ -180,7 +180,7 @@ class FirstBytes:
         self.ids, self.nexts = self.planes[:2]
         self.is_cycles: Mask = self.ids == CYCLES
         # What a cycle record's three counters would be, or -1.
-        self.count, self.preceding, self.serial = (number(self.planes[c]) for c in _COUNTERS)
+        self.count, self.preceding, self.number = (number(self.planes[c]) for c in _COUNTERS)
         self.lined: Ints = np.flatnonzero(IS_LINED.take(self.ids))
 
     def only(self, chosen: Mask) -> "FirstBytes":
@@ -202,7 +202,7 @@ def sensible(first: FirstBytes, *, ordered: bool = True) -> Mask:
     ids, planes, lined = first.ids, first.planes, first.lined
     unknown = (first.count == UNKNOWN_COUNT) & (planes[6] != NINE)  # but not a stretch of nines
     found: Mask = first.is_cycles & ((first.count <= RECORD) | unknown)
-    odd = np.flatnonzero(found & ((first.count | first.preceding | first.serial) < 0))
+    odd = np.flatnonzero(found & ((first.count | first.preceding | first.number) < 0))
     found[odd] = IS_COUNTER[planes[2:, odd]].all(axis=0)
     found |= (planes == TEST).all(axis=0)
 
@@ -312,7 +312,7 @@ def _keeps_chain(ids: Bytes, nexts: Bytes) -> bool:
 def _keeps_count(first: FirstBytes) -> bool:
     """Whether the counters of most cycle records start and run as they should."""
     is_cycles = first.is_cycles
-    count, preceding, serial = first.count, first.preceding, first.serial
+    count, preceding, serial = first.count, first.preceding, first.number
     unreadable = is_cycles & ((serial <= 0) | (preceding < 0) | (count < 0))
     if np.count_nonzero(unreadable) * 2 > np.count_nonzero(is_cycles):
         return False

@@ -1,7 +1,6 @@
 """Records out of a dump, and out of blocks that are hurt or that ignore the records."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -120,4 +119,4 @@ def _read_as_stream(blocks: Blocks) -> FramedRecords:
     tape, starts = find_records(tape, lows, highs, unit=length if RECORD % length else 0)
     faults = list(faults_between(tape, starts, lows, highs))
     framed = blocks.place(tape, starts, block_starts, faults)
-    return replace(framed, faults=list(by_cause(framed.faults)))
+    return framed._replace(faults=list(by_cause(framed.faults)))

@@ -16,7 +16,7 @@ from gf3tape.model.row_records import RowRecords
 from gf3tape.model.schema import Column, Schema
 from gf3tape.model.source import FindingBatch, TapeSource
 from gf3tape.model.times import NAT, Times
-from gf3tape.model.timing import ClockRows, Survey
+from gf3tape.model.timing import Survey
 from gf3tape.model.values import RecordDecoder
 from gf3tape.runs import Floats, Indexes, Mask, Runs
 
@@ -65,14 +65,14 @@ def row_degrees(decoder: RecordDecoder, name: str) -> Floats:
     return degrees
 
 
-def _decode_clock(decoder: RecordDecoder, clock: Clock) -> ClockRows:
+def _decode_clock(decoder: RecordDecoder, clock: Clock) -> "timing.ClockRows":
     """Decode the time columns of the decoder's records, and put each with its series header."""
     source, row_records = decoder.source, decoder.row_records
     headers = source.header_coordinates.times.take(row_records.series)
     # The part of a date that is not in the cycles may have been among the lost constants.
     headers.start[source.outline.constants_lost[row_records.series]] = NAT
     columns = {column: decoder.values(column) for column in clock.columns}
-    return ClockRows(clock, columns, Runs(row_records.rows), headers)
+    return timing.ClockRows(clock, columns, Runs(row_records.rows), headers)
 
 
 def _anchors_of_records(decoder: RecordDecoder, clock: Clock) -> Any:

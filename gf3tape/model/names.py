@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 from itertools import count
-from typing import Self
+from typing import NamedTuple, Self
 
 from gf3tape.records.definition import Parameter
 
@@ -15,8 +14,7 @@ _NAME = re.compile(
 )
 
 
-@dataclass(frozen=True)
-class ColumnName:
+class ColumnName(NamedTuple):
     """A column's name in its parts. `str` prints it and `parse` reads it.
 
     `TEMP7STD_2_DUP3_QC` is the first flag of the third column that has the code TEMP7STD and
@@ -56,20 +54,20 @@ class ColumnName:
     @property
     def target(self) -> Self:
         """The column that a flag is about. For any other column, itself."""
-        return replace(self, flag=0)
+        return self._replace(flag=0)
 
     @property
     def stem(self) -> Self:
         """The code and discriminator alone."""
-        return replace(self, duplicate=1, flag=0)
+        return self._replace(duplicate=1, flag=0)
 
     def flagged(self, number: int = 1) -> Self:
         """Name one of this column's flags."""
-        return replace(self, flag=number)
+        return self._replace(flag=number)
 
     def numbered(self, number: int) -> Self:
         """Give this name another flag number if it is a flag, else another duplicate number."""
-        return replace(self, flag=number) if self.flag else replace(self, duplicate=number)
+        return self._replace(flag=number) if self.flag else self._replace(duplicate=number)
 
     def choices(self) -> Iterator[Self]:
         """Give this name, then an endless run of numbered names to try if it is taken."""

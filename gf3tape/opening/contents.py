@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -21,14 +20,16 @@ if TYPE_CHECKING:
 _NAMES_SHOWN = 5
 
 
-@dataclass(eq=False)
 class Content:
     """One file of an input, and what it was found to be: GF3, a legacy file, or neither."""
 
-    image: Image  # with every wrapper off
-    volume: Volume | None = None  # whatever could pass for records
-    legacy: "LegacyText | None" = None
-    appended: bool = False  # whether it follows another tape in the same file
+    def __init__(
+        self, image: Image, volume: Volume | None = None, legacy: "LegacyText | None" = None
+    ) -> None:
+        self.image = image  # with every wrapper off
+        self.volume = volume  # whatever could pass for records
+        self.legacy = legacy
+        self.appended = False  # whether it follows another tape in the same file
 
     @property
     def name(self) -> str:

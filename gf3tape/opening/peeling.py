@@ -8,7 +8,6 @@ that, the one that gives most is taken.
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from copy import copy
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -265,7 +264,7 @@ class Peeler:
             if len(contents) == _FILES_TRIED and not any(c.legacy for c in contents):
                 break
             # The copy is kept only as text, so it does not count against the limit.
-            file = tape_files.as_file(image, replace(self.job), blocks)
+            file = tape_files.as_file(image, copy(self.job), blocks)
             file.name = name
             contents.append(self._legacy(file, image.lengths[blocks]))
         return contents if any(content.legacy for content in contents) else []

@@ -50,8 +50,9 @@ class CodeChoice(NamedTuple):
             codes = (*learned, ASCII, EBCDIC, *EIGHT_BIT_ASCII)
         # Bytes from all over, so that no one damaged part decides.
         places = [len(data) * part // 16 for part in range(16)]
+        size = min(max(len(data) // 256, 512), 4096)
         return recognise(
-            np.concatenate([sample[::17], *(data[at : at + 4096] for at in places)]), codes
+            np.concatenate([sample[::17], *(data[at : at + size] for at in places)]), codes
         )
 
 
@@ -90,7 +91,7 @@ def _read_file(image: Image, codes: CodeChoice, findings: Findings) -> tuple[Fra
         framed.faults.remove(fault)
         message = f"The {fault.size:,} bytes before the test file are not GF3."
         findings.add("foreign-file", message, source=image.name, offset=fault.offset)
-    framed.faults += [skip_fault(skip, len(framed.starts)) for skip in image.skipped]
+    framed.faults.extend(skip_fault(skip, len(framed.starts)) for skip in image.skipped)
     return framed, "lines" if style else "raw"
 
 
@@ -126,9 +127,8 @@ def _read_blocks(
         from gf3tape.framing.salvage import salvage_blocks
 
         framed = salvage_blocks(blocks)
-    if framed.tape_files is not None:
-        framed.tape_files += files_before
-    return framed
+    assert framed.tape_files is not None
+    return framed._replace(tape_files=framed.tape_files + files_before)
 
 
 def _skip_foreign_files(

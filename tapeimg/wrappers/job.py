@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 
 from tapeimg.compression import check_expanded
 from tapeimg.errors import LimitError, MissingFileError
@@ -12,15 +11,15 @@ from tapeimg.limits import MAX_MEMBERS, MAX_WRAPPERS
 Wrapper = Callable[[Image, "Unwrapping"], list[Image]]
 
 
-@dataclass
 class Unwrapping:
     """Counts what all the wrappers of one input have cost, so that nesting gets round no limit."""
 
-    wanted: str = ""  # the full name of a member or of a folder of members, if one was named
-    keep_bad: bool = False  # whether blocks that the drive flagged are used
-    held: int = 0  # bytes that were put in memory
-    members: int = 0
-    _names: set[str] = field(default_factory=set)
+    def __init__(self, wanted: str = "") -> None:
+        self.wanted = wanted  # the full name of a member or of a folder of them, if one was named
+        self.keep_bad = False  # whether blocks that the drive flagged are used
+        self.held = 0  # bytes that were put in memory
+        self.members = 0
+        self._names: set[str] = set()
 
     def peel(self, wrapper: Wrapper, image: Image) -> list[Image]:
         """Take one wrapper off an image, within the limit on depth."""

@@ -11,7 +11,14 @@ A *survey* is the few numbers that sum up a run. An *anchor* is all that a run n
 rest of its series, such as the day of its first row. `dial` explains turns and positions.
 """
 
-from gf3tape.model.timing.rows import ClockRows, anchors
+from typing import TYPE_CHECKING
+
 from gf3tape.model.timing.values import Survey, Timing, concatenate
+from tapeimg.lazy import lazily
+
+if TYPE_CHECKING:
+    from gf3tape.model.timing.rows import ClockRows, anchors
+else:  # many tapes have no time in their cycles, and `info` should start quickly
+    __getattr__ = lazily(__name__, {"ClockRows": ".rows", "anchors": ".rows"})
 
 __all__ = ["ClockRows", "Survey", "Timing", "anchors", "concatenate"]

@@ -297,9 +297,9 @@ class _ParameterMaker:
             parameter = replace(parameter, code=f"{info.identifier}{key}{info.code[5:]}")
             message = f"{heading!r} is in {stated.units}, not {info.units}: it is {parameter.code}."
             self._findings.add("table-code-changed", message, source=self._sheet.name)
-        name = replace(ColumnName.of(parameter), duplicate=column.name.duplicate)
+        name = ColumnName.of(parameter)._replace(duplicate=column.name.duplicate)
         if heading in self._table.inferred and name in self._by_name:
-            numbered = (replace(name, discriminator=number) for number in count(2))
+            numbered = (name._replace(discriminator=number) for number in count(2))
             name = next(choice for choice in numbered if choice not in self._by_name)
             parameter = replace(parameter, discriminator=name.discriminator)
         if factors:
