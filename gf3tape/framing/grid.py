@@ -104,7 +104,9 @@ def _in_place(tape: TapeCharacters, starts: Ints) -> Mask:
         first, second, last_but_one, last = (
             line_number(tape.take, starts[at], line) for line in (1, 2, count - 1, count)
         )
-        unnumbered = (first == second) & ~is_next_line_number(last_but_one, last)
+        # Zeros for numbers may stand beside unused lines that are left blank.
+        opens_unnumbered = (first == second) | (np.maximum(first, second) <= 0)
+        unnumbered = opens_unnumbered & ~is_next_line_number(last_but_one, last)
         wrapped = (last < first) & ((last - first) % 1000 == count)  # from 999 to 001
         ends_blank = (last < 0) & (count == LINES)
         found[at] = ((last - first) % 1000 == count - 1) | wrapped | unnumbered | ends_blank
