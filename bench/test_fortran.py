@@ -95,6 +95,29 @@ def test_read_on_one_core(race, folder, reel, one_core):
     race("Read long series on one core", lambda: decode(path), theirs, 7)
 
 
+@pytest.mark.parametrize(
+    ("work", "kind", "suffix", "target"),
+    [
+        ("Open the long reel", "long", ".tap", 30),
+        ("Open the long reel as a dump", "long", ".gf3", 25),
+        ("Open 22,000 one-record series", "short", ".tap", 10),
+    ],
+)
+def test_open(race, folder, reel, work, kind, suffix, target):
+    path, bare = reel(kind, suffix), reel(kind, ".gf3")
+    theirs = lambda: float(call(folder / "peer", "read", bare).split()[0])  # noqa: E731
+    with race(work, lambda: gf3tape.open(path), theirs, target) as tape:
+        assert len(tape.series) == KINDS[kind][0][0]
+
+
+def test_open_a_small_tape(race):
+    path = ROOT / "docs/examples/reel.tap"
+    theirs = lambda: seconds(lambda: call(sys.executable, "-c", "import numpy"))  # noqa: E731
+    work = "Open a small tape (peer: import numpy)"
+    with race(work, lambda: gf3tape.open(path), theirs, 15, rounds=20) as tape:
+        assert len(tape.series) > 0
+
+
 def test_loop_over_series(race, folder, reel):
     path, bare, name = reel("short"), reel("short", ".gf3"), reels.NAMES[1]
 
