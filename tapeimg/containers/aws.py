@@ -19,6 +19,7 @@ from tapeimg.limits import MAX_BLOCK, MAX_SKIPS, check_count
 HEADER = FrameHeader(
     Struct("length" / Int16ul, "previous" / Int16ul, "flags" / Int8ul, "more_flags" / Int8ul)
 )
+_SIZE = HEADER.size
 _FIRST, _MARK, _LAST, _BZIP2, _ZLIB = 0x80, 0x40, 0x20, 0x02, 0x01
 _WHOLE = _FIRST | _LAST
 _METHODS = {0: None, _ZLIB: "zlib", _BZIP2: "bzip2"}
@@ -41,7 +42,7 @@ class AwsReader(LinkedReader):
         length, previous, flags, more_flags = HEADER.unpack(self.view, at)
         valid = flags in _CHUNK_FLAGS if length else flags == _MARK
         valid &= more_flags in (0, _BUS_TECH_ZLIB)
-        return at - 6 - previous, (at + 6 + length) * valid
+        return at - _SIZE - previous, (at + _SIZE + length) * valid
 
     def plausible(self, headers: NDArray[Any], offsets: Ints) -> Mask:
         # A middle chunk has no flag to know it by, but is as long as the chunk before it.
@@ -55,7 +56,7 @@ class AwsReader(LinkedReader):
 
     def spans(self, offsets: Ints) -> tuple[Ints, Ints]:
         headers = self.headers()[offsets]
-        return offsets - 6 - headers["previous"], offsets + 6 + headers["length"]
+        return offsets - _SIZE - headers["previous"], offsets + _SIZE + headers["length"]
 
     def opens(self, offsets: Ints) -> Mask:
         found: Mask = self.headers()["flags"][offsets] & (_FIRST | _MARK) > 0
@@ -113,6 +114,8 @@ def _blocks(offsets: Ints, ends: Ints, flags: NDArray[Any]) -> Iterator[list[lis
 
 
 class AwsEncoder(FrameEncoder):
+    """Writes AWS, with a block in as few chunks as it fits."""
+
     longest = MAX_BLOCK
     previous = 0  # the length of the last chunk
 
@@ -126,6 +129,7 @@ class AwsEncoder(FrameEncoder):
         return (HEADER.pack(length, length, _WHOLE, 0), b"") if length <= _CHUNK else None
 
     def _chunks(self, stored: bytes, method: int) -> bytes:
+        """Cut a block as it is stored into chunks, each with its header."""
         parts = []
         for at in range(0, len(stored), _CHUNK):
             chunk = stored[at : at + _CHUNK]
@@ -134,11 +138,14 @@ class AwsEncoder(FrameEncoder):
         return b"".join(parts)
 
     def _header(self, length: int, flags: int) -> bytes:
+        """Make the next header, which also has the length of the chunk before."""
         previous, self.previous = self.previous, length
         return HEADER.pack(length, previous, flags, 0)
 
 
 class HetEncoder(AwsEncoder):
+    """Writes HET, with each block compressed if that makes it shorter."""
+
     def block(self, block: bytes, bad: bool) -> bytes:
         packed = zlib.compress(block, 4)  # the level that Hercules uses
         return self._chunks(packed, _ZLIB) if len(packed) < len(block) else self._chunks(block, 0)

@@ -11,16 +11,20 @@ from tapeimg.containers.linked import LinkedReader
 from tapeimg.index import Ints, Mask
 
 HEADER = FrameHeader(Struct("previous" / Bytes(4), "length" / Bytes(4), "check" / Bytes(4)))
+_SIZE = HEADER.size
 _DIGITS = b"0123456789ABCDEFabcdef"
 _VALUES = np.array([int(chr(c), 16) if c in _DIGITS else -1 for c in range(256)], np.int8)
 _PAIRS = (_VALUES.clip(0)[:, None] + 16 * _VALUES.clip(0).astype(np.int32)).ravel()
 
 
 def _number(digits: bytes) -> int:
+    """Read a hexadecimal number, or give -1."""
     return -1 if digits.strip(_DIGITS) else int(digits, 16)
 
 
 class FakeTapeReader(LinkedReader):
+    """Reads FakeTape."""
+
     name = "faketape"
     title = "FakeTape"
     header = HEADER
@@ -29,17 +33,17 @@ class FakeTapeReader(LinkedReader):
     def links(self, at: int) -> tuple[int, int]:
         previous, length, check = map(_number, HEADER.unpack(self.view, at))
         valid = min(previous, length) >= 0 and previous ^ length == check
-        return at - 12 - previous, (at + 12 + length) * valid
+        return at - _SIZE - previous, (at + _SIZE + length) * valid
 
     def plausible(self, headers: NDArray[Any], offsets: Ints) -> Mask:
         count = len(offsets)
         if not count:
             return np.zeros(0, bool)
-        text = bytes(self.view[offsets[0] : offsets[-1] + 12])
+        text = bytes(self.view[offsets[0] : offsets[-1] + _SIZE])
         digits = np.frombuffer(text.translate(_VALUES.tobytes()), np.int8)
         found, nonzero = np.ones(count, bool), np.zeros(count, bool)
         for place in range(4):
-            previous, length, check = (digits[at : at + count] for at in range(place, 12, 4))
+            previous, length, check = (digits[at : at + count] for at in range(place, _SIZE, 4))
             found &= ((previous | length) >= 0) & (previous ^ length == check)
             nonzero |= (previous | length) > 0
         return found & nonzero  # twelve zeros are a second mark, but far more often data
@@ -49,7 +53,7 @@ class FakeTapeReader(LinkedReader):
         pairs = self.strided("<u2", 0, self.size - 1)
         high, low = (_PAIRS[pairs[offsets + np.array([[at], [at + 4]])]] for at in (0, 2))
         previous, length = high << 8 | low
-        return offsets - 12 - previous, offsets + 12 + length
+        return offsets - _SIZE - previous, offsets + _SIZE + length
 
     def evidence(self) -> int:
         return self.chain(0)[0]  # marks alone prove nothing: text can begin with zeros

@@ -60,14 +60,14 @@ class LinkedReader(FrameReader):
     def trusts_forward_chain(self) -> bool:
         """Whether back pointers are wrong, while valid headers lead from the start to the end."""
         at, wrong = 0, []
-        end = self._links(0)[1]
+        end = self._links_if_room(0)[1]
         for _ in range(MAX_ENTRIES + 1):
-            back, onward = self._links(end) if end else (0, 0)
+            back, onward = self._links_if_room(end) if end else (0, 0)
             if not onward:
                 break
             if back != at:
                 # A hurt length can lead to a later header, which then points to a skipped one.
-                if at < back < end - self.header.size and self._links(back)[1] == end:
+                if at < back < end - self.header.size and self._links_if_room(back)[1] == end:
                     return False
                 wrong.append(end)
             at, end = end, onward
@@ -78,15 +78,16 @@ class LinkedReader(FrameReader):
         self.irregularities.append(Irregularity(wrong[0], reason))
         return True
 
-    def _links(self, at: int) -> tuple[int, int]:
+    def _links_if_room(self, at: int) -> tuple[int, int]:
+        """Give `links`, or those of an invalid header if the image ends within it."""
         return self.links(at) if at + self.header.size <= self.size else (-1, 0)
 
     def is_confirmed(self, at: int) -> bool:
         """Whether the frame at `at` ends the image, or a valid header points back to it."""
-        end = self._links(at)[1]
+        end = self._links_if_room(at)[1]
         if not end or end == self.size or (end == at + self.header.size and self.is_padding(end)):
             return end > 0
-        back, onward = self._links(end)
+        back, onward = self._links_if_room(end)
         return back == at and onward > 0
 
     def sound(self, start: int, stop: int, after: int | None = None) -> Iterator[int]:
@@ -127,13 +128,13 @@ class LinkedReader(FrameReader):
         at = self.successor(0) or first_sound
         blocks, end = self.chain(at)
         last = self.size - self.header.size
-        closed = end == self.size and self._links(last)[1] == self.size
+        closed = end == self.size and self._links_if_room(last)[1] == self.size
         if closed and (blocks or (at >= 24 and self.links(at)[0] == 0)):
             return max(blocks, 1)
         return blocks * (blocks >= 8 or (blocks >= 2 and end == self.size))
 
     def recover(self, at: int) -> tuple[list[int], list[Loss]]:
-        end = self._links(at)[1]
+        end = self._links_if_room(at)[1]
         if resume := self.successor(at):
             return [], [Loss(at, resume, DISAGREE if end else "a header is broken")]
         resume = self.next_sound(at + 1)
@@ -142,9 +143,10 @@ class LinkedReader(FrameReader):
         return [], [self._loss(at, resume)]
 
     def _loss(self, at: int, resume: int) -> Loss:
+        """Word the loss of all from `at` to the next sound header, or to the end."""
         if resume < self.size:
             return Loss(at, resume, "the headers there do not link up")
-        return self.tail(at, cut=self._links(at)[1] > self.size)
+        return self.tail(at, cut=self._links_if_room(at)[1] > self.size)
 
     def _outlives_next_header(self, at: int, end: int, resume: int) -> bool:
         """Whether the fault lies in the header at `end`, and not in the block before it."""
@@ -153,7 +155,7 @@ class LinkedReader(FrameReader):
             return False  # there is no room for a header, so the block has grown
         if after <= self.size and len(set(self.view[end - 2 : after])) == 1:
             return False  # what wiped the header reaches into the block
-        return resume == self.size or self._links(end)[0] == at or self.successor(end) > 0
+        return resume == self.size or self._links_if_room(end)[0] == at or self.successor(end) > 0
 
     def index(self, offsets: Ints, ends: Ints) -> tuple[Index, list[Loss]]:
         starts = offsets + self.header.size

@@ -9,7 +9,7 @@ from tapeimg.index import Bytes, Index
 
 
 def index_dumps(dumps: Sequence[Bytes]) -> Index:
-    """A dump of each tape file: one entry for each that is not empty, and a mark after each."""
+    """Join the dumps of a tape's files. Each gives one entry, unless it is empty, and a mark."""
     lengths = np.array([(len(dump), 0) for dump in dumps], np.int64).ravel()
     marks = np.arange(len(lengths)) % 2 == 1
     keep = marks | (lengths > 0)
@@ -19,6 +19,8 @@ def index_dumps(dumps: Sequence[Bytes]) -> Index:
 
 
 class RawEncoder(FrameEncoder):
+    """Writes a dump."""
+
     longest = 2**63
 
     def block(self, block: bytes, bad: bool) -> bytes:

@@ -1,4 +1,7 @@
-"""SIMH and E11: each block lies between two copies of its length. Only SIMH pads odd blocks."""
+"""SIMH and E11: each block lies between two copies of its length. Only SIMH pads odd blocks.
+
+Lengths and marks are words of 4 bytes, so a frame is 8 bytes longer than its block.
+"""
 
 import re
 
@@ -16,7 +19,7 @@ from tapeimg.containers.base import (
     FrameReader,
     windows,
 )
-from tapeimg.containers.zeros import judge_zeros, zero_words
+from tapeimg.containers.zeros import marks_among_zeros, zero_words
 from tapeimg.index import Bytes, Index, Ints, Irregularity, Loss
 from tapeimg.limits import MAX_BLOCK, MAX_MARK_RUN
 
@@ -28,6 +31,10 @@ _LENGTH = 0x0FFFFFFF
 _GOOD, _BAD = 0x0, 0x8
 _MARKERS = (0x7, 0xF)  # one word, and no data
 _END_OF_MEDIUM, _GAP, _HALF_GAP = 0xFFFFFFFF, 0xFFFFFFFE, 0xFFFEFFFF
+
+_FEW_MARKS = 15  # in a row, that are believed without a look at the zeros as a whole
+_LONG_FRAME = 24  # bytes; shorter frames occur by chance in binary data
+_LONE_FRAME = 72  # bytes; a frame so long needs no other to bear it out
 
 _Span = tuple[int, int]
 
@@ -59,9 +66,10 @@ class SimhReader(FrameReader):
         if word == _GAP and (gaps := self.gaps.match(self.view, at)):
             return gaps.end()
         # One word proves nothing by itself: it may be what is left of a length.
-        return at + 4 if word != _END_OF_MEDIUM and self._leads_to_record(at, 15) else 0
+        return at + 4 if word != _END_OF_MEDIUM and self._leads_to_record(at, _FEW_MARKS) else 0
 
     def _record(self, at: int, word: int) -> int:
+        """Give the end of the block that `word`, at `at`, opens, or 0 if no such word closes it."""
         length = word & _LENGTH
         end = at + length + 8
         if length > MAX_BLOCK or end > self.size:
@@ -109,18 +117,18 @@ class SimhReader(FrameReader):
         if length >= 2**19:  # two UTF-16 characters make such a length
             return length % 512 == 0
         data = [self.word(at + place) for place in range(4, min(length, 16) + 1, 4)]
-        return not data or not all(
-            word == length or 0 < (word or 0) < 256 > length for word in data
-        )
+        are_like_length = (word == length or (word and max(word, length) < 256) for word in data)
+        return not data or not all(are_like_length)
 
     def late_evidence(self) -> int:
         stop = min(self.size, NEAR)
         _, second = self._by_trailer(0, 0, stop) or self._by_leader(0) or (0, stop)
         for start in {second, self.search(1, stop)} - {stop}:
             blocks, end = self.chain(start)
-            if end == self.size and (blocks or start == second >= 24):
+            follows_hurt_block = start == second and second >= _LONG_FRAME
+            if end == self.size and (blocks or follows_hurt_block):
                 return max(blocks, 1)
-            if blocks >= 3 and end - start >= 24 * blocks:
+            if blocks >= 3 and end - start >= _LONG_FRAME * blocks:
                 return blocks
         return 0
 
@@ -135,7 +143,7 @@ class SimhReader(FrameReader):
                 end = self.step(found)
                 # What no sound frame follows may be small numbers in binary data, or a word
                 # that closes one block and happens to pair with another.
-                alone = end - found >= 72 and not self._leads_to_record(found + 4)
+                alone = end - found >= _LONE_FRAME and not self._leads_to_record(found + 4)
                 if end and (alone or self._leads_to_record(end)):
                     return int(found)
         return stop
@@ -175,7 +183,7 @@ class SimhReader(FrameReader):
         loss = self._loss(at, after)
         if loss.start == at == after - 8:  # a shorter rewrite left its double mark on an old length
             loss = Loss(after, loss.end, "what is left of an overwritten block lies there")
-        marks, zeros = judge_zeros(self, at, loss, following=max(self.step(after) - after, 0))
+        marks, zeros = marks_among_zeros(self, at, loss.start, max(self.step(after) - after, 0))
         return marks, [*zeros, loss]
 
     def _loss(self, at: int, after: int) -> Loss:
@@ -211,7 +219,11 @@ class SimhReader(FrameReader):
         return Loss(start, start if adjoins else resume, AFTER_THE_END, "trailing")
 
     def _hurt_block(self, at: int, after: int, word: int, resume: int) -> _Span | None:
-        """The frame of the block that `word`, at `after`, should open, by the surest sign left."""
+        """Find the frame of the hurt block that `word`, at `after`, should open.
+
+        Zeros lie from `at` to `after`, and the next sound frame is at `resume`. The signs are, in
+        order: its opening word, its closing word, and the length of the block before.
+        """
         near = self.near(after)
         opened, closed = self._by_leader(after), self._by_trailer(at, after, min(resume, near))
         if opened and (not closed or opened[1] == closed[1]):
@@ -220,7 +232,7 @@ class SimhReader(FrameReader):
         if closed := closed or self._by_trailer(at, after, near):
             return closed
         end = after + self.usual  # the next block may be hurt too, with marks between
-        is_usual = (word & _LENGTH) + (word & 1) + 8 == self.usual and end + 24 <= resume
+        is_usual = (word & _LENGTH) + (word & 1) + 8 == self.usual and end + _LONG_FRAME <= resume
         in_step = is_usual and (resume - end) % self.usual in (0, 4, 8)  # or bytes were added
         if in_step and self.word(end - 4) and self.word(end + 8):
             return after, end
@@ -255,6 +267,8 @@ class SimhReader(FrameReader):
 
 
 class SimhEncoder(FrameEncoder):
+    """Writes SIMH."""
+
     longest = MAX_BLOCK
     flags_bad = True
     pad = b"\0"
@@ -271,4 +285,6 @@ class SimhEncoder(FrameEncoder):
 
 
 class E11Encoder(SimhEncoder):
+    """Writes E11."""
+
     pad = b""

@@ -15,11 +15,14 @@ LITTLE, BIG = (
     FrameHeader(Struct("type" / word, "previous" / word, "next" / word))
     for word in (Int32ul, Int32ub)
 )
+_SIZE = LITTLE.size
 _DATA, _MARK = 0, 1
 _TRIES = 64  # places where a header that has moved is looked for
 
 
 class TifReader(LinkedReader):
+    """Reads TIF in either byte order, and follows its offsets past lost or gained bytes."""
+
     name = "tif"
     title = "TIF"
 
@@ -33,7 +36,7 @@ class TifReader(LinkedReader):
     def links(self, at: int) -> tuple[int, int]:
         kind, previous, end = self.header.unpack(self.view, at)
         previous, end = previous + self._shift, end + self._shift
-        length = end - at - 12
+        length = end - at - _SIZE
         valid = length == 0 if kind == _MARK else kind == _DATA and 0 < length <= MAX_BLOCK
         return previous, end * valid
 
@@ -51,10 +54,10 @@ class TifReader(LinkedReader):
 
     def _follow_shift(self, at: int) -> int:
         """Find the header after that at `at` where it has moved, and allow for it; or give 0."""
-        end, before = self._links(at)[1], self._shift
-        headers = self.headers(at + 12, self.near(at) if end else at)
+        end, before = self._links_if_room(at)[1], self._shift
+        headers = self.headers(at + _SIZE, self.near(at) if end else at)
         points_back = (headers["previous"] == at - before) & (headers["type"] <= _MARK)
-        for moved in (at + 12 + np.flatnonzero(points_back)[:_TRIES]).tolist():
+        for moved in (at + _SIZE + np.flatnonzero(points_back)[:_TRIES]).tolist():
             self._shift = before + moved - end
             if moved != end and self.is_confirmed(moved):
                 self._searched = range(0)

@@ -6,6 +6,7 @@ from tapeimg.containers.base import FrameReader
 from tapeimg.index import Loss
 from tapeimg.limits import MAX_MARK_RUN
 
+_LONG_FRAME = 64  # bytes; a shorter one may be as long as some marks by chance
 _ZEROS = re.compile(rb"\x00*")
 
 
@@ -16,20 +17,21 @@ def zero_words(reader: FrameReader, at: int) -> int:
     return size - size % reader.header.size
 
 
-def judge_zeros(
-    reader: FrameReader, at: int, then: Loss, following: int
+def marks_among_zeros(
+    reader: FrameReader, at: int, stop: int, following: int
 ) -> tuple[list[int], list[Loss]]:
-    """The marks and the loss among the zero words from `at` to `then`.
+    """Take the zero words from `at` up to `stop` for marks, for padding or for wiped data.
 
-    `following` is the size of the sound frame after them, if there is one.
+    `following` is the size of the sound frame after them, if there is one. The result is the
+    offsets of the marks, and what is passed over.
     """
     word = reader.header.size
-    size = min(zero_words(reader, at), then.start - at)
+    size = min(zero_words(reader, at), stop - at)
     end = at + size
     if size > MAX_MARK_RUN * word and reader.is_padding(end) and end + word > reader.size:
         return [at, at + word], [Loss(at + 2 * word, end, "padding follows the tape", "trailing")]
     wiped_block = end < reader.size and any(
-        64 <= frame <= size and size % frame in (0, word, 2 * word)
+        _LONG_FRAME <= frame <= size and size % frame in (0, word, 2 * word)
         for frame in (reader.usual, following)
     )
     if wiped_block or size > MAX_MARK_RUN * word:
