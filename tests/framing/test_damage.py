@@ -1,5 +1,7 @@
 """One injury at a time: what is left out, and what the fault says of it."""
 
+import random
+
 import pytest
 
 from tests.framing.tapes import (
@@ -14,6 +16,7 @@ from tests.framing.tapes import (
     tape,
     text,
 )
+from tests.synthetic import Maker
 
 FILES = tape()
 RECORDS = flat(FILES)
@@ -231,17 +234,7 @@ def test_line_that_lost_or_gained_a_byte(width, trim, index, junk):
 
 
 def test_a_cut_dump_with_zeros_for_numbers_and_blank_unused_lines_loses_only_its_end():
-    def unnumbered(record):
-        if record[:1] in b"A7":
-            return record
-        marked = 400 if record[:1] == b"6" else 1920
-        cards = [record[at : at + 80] for at in range(0, marked, 80)]
-        cards = [card[:77] + b"000" if card[1:77].strip() else b" " * 80 for card in cards]
-        return b"".join(cards) + record[marked:]
-
-    files = tape()
-    parameters = [b" TEMP7STD   TEMPERATURE"] * 6
-    files[1][3] = lined(b"4", b"5  0  6P        (76(I5,A1,I6,A1,I5,A1))", b"", b"", *parameters)
-    records = list(map(unnumbered, flat(files)))[:-5]
+    made = Maker(random.Random(86), ("line numbers zero", "unused lines blank")).tape()
+    records = [record.text.encode() for record in made if record][:-5]
     found, faults = read(b"".join(records)[:-700])
     assert (found, [fault.kind for fault in faults]) == (records[:-1], ["cut-short"])
