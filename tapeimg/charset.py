@@ -45,6 +45,7 @@ class Charset(NamedTuple):
 
 
 def _translate(data: Bytes, table: bytes) -> Bytes:
+    """Put each byte of an array through a table of 256 bytes."""
     if table == _SAME:
         return data
     if data.size < _STRIDE or data.size % 2:

@@ -200,6 +200,7 @@ def _target(name: str) -> str | BinaryIO:
 
 
 def _open(names: list[str], container: str | None, block_size: int | None = None) -> "Image":
+    """Open the image or the dumps that a command names, cut into blocks if a size is given."""
     from tapeimg.opener import open_image
 
     image = open_image([_source(name) for name in names], container=container)

@@ -78,6 +78,7 @@ class _Expanded(io.RawIOBase):
 
 
 def _corrupt(method: str, size: int) -> Loss:
+    """Make the loss for a stream that broke after `size` bytes were expanded."""
     reason = f"the {method} stream is corrupt: the rest is lost, and any block may be wrong"
     return Loss(size, size, reason)
 

@@ -138,6 +138,7 @@ def _load(app: Callable[[], typer.Typer]) -> typer.Typer:
 
 
 def _sentence(error: Exception) -> str:
+    """Word any error for the user, in one sentence."""
     if isinstance(error, TapeError):
         return str(error)
     if isinstance(error, OSError):

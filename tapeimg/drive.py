@@ -227,6 +227,7 @@ class Drive:
         return len(self._inches) - 1
 
     def _is_mark(self, entry: int) -> bool:
+        """Whether an entry of the tape is a tape mark."""
         at = bisect_left(self._marks, entry)
         return self._marks[at : at + 1] == [entry]
 
@@ -243,6 +244,7 @@ class Drive:
         return Event.BOT if backward else Event.END_OF_DATA
 
     def _record(self, block: bytes | None, inches: float) -> Event:
+        """Write a block, or a mark for None, that takes so many inches. All after it is erased."""
         reached = self._inches[self._position] + inches
         if self.ring and reached > self.reel.writable_inches:
             raise DriveError(
@@ -259,6 +261,7 @@ class Drive:
         return Event.EOT if reached > self.reel.usable_inches else Event.OK
 
     def _store(self, path: Path, to: str | None, force: bool, inputs: Inputs) -> None:
+        """Write the tape to a file: what is kept of the image, and then what was written."""
         self._check_open()
         with new_image(path, to, force=force, inputs=inputs) as writer:
             if self.image and self._kept:
@@ -270,5 +273,6 @@ class Drive:
                     writer.write(block)
 
     def _check_open(self) -> None:
+        """Refuse to use a drive that is closed."""
         if self._closed:
             raise UsageError("The drive is closed; mount the image again.")

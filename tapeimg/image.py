@@ -51,6 +51,7 @@ class Image:
         self._set_index(index, losses)
 
     def _set_index(self, index: Index, losses: Iterable[Loss]) -> None:
+        """Take these entries, and place the losses among them."""
         for array in index[1:]:
             array.flags.writeable = False
         self.container = index.container
@@ -91,7 +92,7 @@ class Image:
         return image
 
     def damage(self) -> Iterator[str]:
-        """A sentence for the first stretch that was skipped and may have been data, if any was."""
+        """Word the first stretch that was skipped and may have been data, if there is one."""
         hurt = [skip for skip in self.skipped if skip.is_loss]
         if hurt:
             more = f" It has {counted(len(hurt), 'such place')}." if len(hurt) > 1 else ""

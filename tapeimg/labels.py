@@ -89,6 +89,7 @@ def label_blocks(image: Image) -> Mask:
 
 
 def _find_labels(image: Image) -> Iterator[tuple[int, Label]]:
+    """Give each label that opens a tape file or follows another, with its entry."""
     cards = (image.lengths >= LINE) & (image.framed | (image.lengths == LINE))
     firsts = np.flatnonzero(cards & np.append(True, image.marks[:-1]))
     firsts = firsts[_IS_INITIAL[image.data[image.starts[firsts]]]]

@@ -32,6 +32,7 @@ def summary(image: Image) -> dict[str, Any]:
 
 
 def _warnings(image: Image) -> Iterator[str]:
+    """Word the damage to wrappers, and the first breaches of the container's rules."""
     yield from image.doubts
     for offset, reason in image.irregularities[:_SHOWN]:
         yield f"At offset {offset}, {reason}; every block is read."

@@ -15,11 +15,13 @@ def _files_then_back(drive: Drive, count: int) -> Event:
 
 
 def _absolute_file(drive: Drive, count: int) -> Event:
+    """Go to the start of the file that follows `count` marks, as `mt asf` does."""
     drive.rewind()
     return drive.space_files(count).event
 
 
 def _write_marks(drive: Drive, count: int) -> None:
+    """Write `count` tape marks."""
     for _ in range(count):
         drive.write_mark()
 

@@ -33,11 +33,13 @@ def load_file(source: Source) -> Bytes:
 
 
 def _listed(source: Any) -> Sequence[Source]:
+    """Make a list of one source, or leave several as they are."""
     single = isinstance(source, str | bytes | bytearray | memoryview)
     return source if isinstance(source, Sequence) and not single else [source]
 
 
 def _open_one(source: Source, named: str | None) -> Image:
+    """Open one file or member: expand it, and find its container unless that is `named`."""
     image, job = load_image(source)
     with job.reading(image.name):
         image = _member(image, job) if job.wanted else image
@@ -57,6 +59,7 @@ def _member(bundle: Image, job: Unwrapping) -> Image:
 
 
 def _open_dumps(sources: Sequence[Source], named: str | None) -> Image:
+    """Open some dumps as the files of one tape, with a mark after each."""
     from tapeimg.containers.raw import index_dumps
 
     if named not in (None, "raw"):

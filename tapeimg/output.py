@@ -114,6 +114,7 @@ class _PartFile:
 
 
 def _in_the_way(target: Path) -> OutputExistsError:
+    """Make the error for an output that exists already."""
     return OutputExistsError(
         f"{target} already exists; use --force to replace it (force=True in Python)."
     )

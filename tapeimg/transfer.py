@@ -139,6 +139,7 @@ def create(
 
 
 def _write_cut(data: Bytes, size: int, writer: ImageWriter) -> None:
+    """Write some bytes as blocks of one size. The last may be shorter."""
     whole = len(data) - len(data) % size
     writer.write_blocks(data[:whole].reshape(-1, size))
     if whole < len(data):

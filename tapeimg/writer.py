@@ -100,6 +100,7 @@ class ImageWriter:
         self.close()
 
     def _put(self, frames: bytes | memoryview) -> None:
+        """Write some frames to the file, unless the writer is closed."""
         if self._file is None:
             raise UsageError("The image writer is closed; make a new one to write more.")
         self._file.write(frames)

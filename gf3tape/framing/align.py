@@ -5,8 +5,6 @@ nothing in it has moved. If not, it holds damage, and a record in it is kept onl
 that the damage lies elsewhere.
 """
 
-from typing import TypeVar
-
 import numpy as np
 
 from gf3tape.framing.anchors import find_anchors
@@ -19,10 +17,11 @@ from gf3tape.framing.heads import (
     SHAPED,
     SURE,
     Heads,
+    Tape,
+    are_wiped,
     looks_like_gf3,
+    made_of_two,
     proves_itself,
-    spliced,
-    zeroed,
 )
 from gf3tape.framing.marking import (
     IS_LINED,
@@ -37,13 +36,15 @@ from gf3tape.records.layout import LINE, LINES, RECORD
 from gf3tape.runs import Mask, Runs
 from tapeimg.index import Ints
 
-R = TypeVar("R", bound=TapeCharacters)
+_FILES_SEEN, _SPANS_SEEN = 2, 6  # that must be filled up with blanks, to show a habit
+_HEAD_TO_COUNT = 6  # bytes of a cycle record, up to the end of its count
 
 
-def find_records(tape: R, lows: Ints, highs: Ints, *, unit: int = 0) -> tuple[R, Ints]:
+def find_records(tape: Tape, lows: Ints, highs: Ints, *, unit: int = 0) -> tuple[Tape, Ints]:
     """Learn the marking of the stretches `lows` to `highs`, and find their whole records.
 
-    A stretch may have been filled up with blanks to a multiple of `unit`.
+    A stretch may have been filled up with blanks to a multiple of `unit`. The result is the tape
+    with its marking, and where the records start.
     """
     grid = find_grid(tape, lows, highs)
     first = witnesses = FirstBytes(tape.take, grid.starts)
@@ -51,7 +52,7 @@ def find_records(tape: R, lows: Ints, highs: Ints, *, unit: int = 0) -> tuple[R,
         witnesses = FirstBytes(tape.take, np.union1d(grid.starts, grid.trusted))
     tape = tape.with_marking(learn_marking(witnesses))
     # With fewer marks to search for, the order of the records has to stand in for them.
-    known = grid.trusted[: 0 if tape.marking == STANDARD_MARKING else None]
+    known = None if tape.marking == STANDARD_MARKING else grid.trusted
     heads = Heads(tape, first)
     if not looks_like_gf3(heads):
         return tape, whole_records(tape, lows, highs, unit=unit, known=known)
@@ -92,72 +93,87 @@ def whole_records(
 
 
 def _intact(tape: TapeCharacters, heads: Heads) -> Ints:
-    """The starts of the records that are neither wiped nor made of two."""
-    return heads.starts[~(zeroed(tape, heads) | spliced(tape, heads))]
+    """Give the starts of those of some records that are neither wiped nor made of two."""
+    return heads.starts[~(are_wiped(tape, heads) | made_of_two(tape, heads))]
 
 
 def _without_false(tape: TapeCharacters, anchors: Heads, highs: Ints) -> Heads:
-    """Drop the cycle heads that no neighbour bears out, and all within a record that one does."""
+    """Drop the anchors that are data: those within a whole record, and lone cycle heads."""
     starts, ends = anchors.starts, anchors.starts + RECORD
     if not len(starts):
         return anchors
     partner = np.minimum(starts.searchsorted(ends), len(starts) - 1)
-    closes = highs[np.minimum(highs.searchsorted(ends), len(highs) - 1)] == ends
-    paired = starts[partner] == ends
+    paired = starts[partner] == ends  # another anchor follows at once
     alone = np.flatnonzero(~paired)
-    last, after = IS_FILL[tape.take(starts[alone], RECORD - 1, RECORD + 1)].T
-    closes[alone] |= after & ~last
+    closes = highs[np.minimum(highs.searchsorted(ends), len(highs) - 1)] == ends
+    ends_in_fill, fill_follows = IS_FILL[tape.take(starts[alone], RECORD - 1, RECORD + 1)].T
+    closes[alone] |= fill_follows & ~ends_in_fill
+
+    # How far each anchor's record is known to reach.
     linked = paired & anchors.leads_to(anchors[partner])
     reach = np.where(linked | closes, ends, 0)
     proven = alone[proves_itself(tape, anchors[alone]) & ~closes[alone]]
     reach[proven] = ends[proven] - LINE  # a hurt record can overlap its last line
-    covered = np.maximum.accumulate(reach)
-    outside = starts >= np.append(0, covered[:-1])
+    outside = starts >= np.append(0, np.maximum.accumulate(reach)[:-1])
+
     anchors = anchors[outside]
     borne_out = (anchors.ids != CYCLES) | (paired | closes)[outside]
     counted = anchors[:-1].counts_to(anchors[1:])
     return anchors[borne_out | np.append(counted, False) | np.append(False, counted)]
 
 
-def _usual(rests: Ints, least: int) -> bool:
-    """Whether most spans, and `least` of them, run on past their last record."""
+def _mostly_run_on(rests: Ints, least: int) -> bool:
+    """Whether most spans, and `least` of them, have some bytes (`rests`) after their records."""
     return bool(np.count_nonzero(rests) >= max(least, len(rests) * 0.75))
 
 
 class _Spans:
-    """The spans from each sure start, or start of a stretch, to the next."""
+    """The spans from each sure start, or start of a stretch, to the next.
+
+    Each array has an item for each span:
+
+    - `low`, `high`: where it starts and stops. `limit`: where its stretch stops.
+    - `anchored`: whether it starts at an anchor. `last`: whether it ends its stretch.
+    - `first`, `next`: the heads at its start, and at that of the next span.
+    - `count`: the records that it has room for. `aligned`: whether nothing in it has moved.
+    - `adjacent`: whether the counters show that all between `first` and `next` was added.
+    - `blank_filled`: whether blanks at its end are padding. `doubtful`: see `_doubtful_heads`.
+    """
 
     def __init__(
         self, tape: TapeCharacters, anchors: Heads, lows: Ints, highs: Ints, unit: int
     ) -> None:
         self.tape, self.anchors = tape, anchors
-        extra = lows[np.append(anchors.starts, -1)[anchors.starts.searchsorted(lows)] != lows]
-        places = anchors.starts.searchsorted(extra)
-        self.low = np.insert(anchors.starts, places, extra)
-        self.anchored = np.insert(np.ones(len(anchors.starts), bool), places, False)
-        stretch = highs.searchsorted(self.low, side="right")
-        self.high = np.minimum(np.append(self.low[1:], highs[-1]), highs[stretch])
-        self.last = self.high == highs[stretch]
-        self.first = Heads.at(tape, self.low) if len(extra) else anchors
-        self.next = self.first[np.minimum(np.arange(len(self.low)) + 1, len(self.low) - 1)]
-        self.count, rest = np.divmod(self.high - self.low, RECORD)
-        # The counters can show that all that lies between two records was added.
-        self.adjacent = self.first.counts_to(self.next) & ~self.last
-        self.aligned = rest == 0
-        wide = np.flatnonzero(self.aligned & self.adjacent & (self.count > 1))
-        self.aligned[wide] = Heads.at(tape, self.low[wide] + RECORD).grade > 0
-        # Blanks after a record may be its own, pushed out, unless they are this file's habit.
-        opens_file = (self.next.ids == FILE) & ~self.last
-        self.blank_filled = (opens_file & _usual(rest[opens_file], 2)) | _usual(rest[~self.last], 6)
-        if unit:
-            self.blank_filled |= self.last & ((self.high - lows[stretch]) % unit == 0)
-        self.limit = highs[stretch]
         sure_cycles = (anchors.ids == CYCLES) & (anchors.grade == SURE)
         self.counters_kept = tape.marking.counters and bool(sure_cycles.any())
+
+        unanchored = lows[np.append(anchors.starts, -1)[anchors.starts.searchsorted(lows)] != lows]
+        places = anchors.starts.searchsorted(unanchored)
+        self.low = np.insert(anchors.starts, places, unanchored)
+        self.anchored = np.insert(np.ones(len(anchors.starts), bool), places, False)
+        stretch = highs.searchsorted(self.low, side="right")
+        self.limit = highs[stretch]
+        self.high = np.minimum(np.append(self.low[1:], highs[-1]), self.limit)
+        self.last = self.high == self.limit
+
+        self.first = Heads.at(tape, self.low) if len(unanchored) else anchors
+        self.next = self.first[np.minimum(np.arange(len(self.low)) + 1, len(self.low) - 1)]
+        self.adjacent = self.first.counts_to(self.next) & ~self.last
+        self.count, rests = np.divmod(self.high - self.low, RECORD)
+        self.aligned = rests == 0
+        wide = np.flatnonzero(self.aligned & self.adjacent & (self.count > 1))
+        self.aligned[wide] = Heads.at(tape, self.low[wide] + RECORD).grade > 0
+
+        # Blanks after a record may be its own, pushed out, unless they are this file's habit.
+        opens_file = (self.next.ids == FILE) & ~self.last
+        self.blank_filled = opens_file & _mostly_run_on(rests[opens_file], _FILES_SEEN)
+        self.blank_filled |= _mostly_run_on(rests[~self.last], _SPANS_SEEN)
+        if unit:
+            self.blank_filled |= self.last & ((self.high - lows[stretch]) % unit == 0)
         self.doubtful = self._doubtful_heads()
 
     def in_place(self) -> Ints:
-        """The records of the spans in which nothing has moved."""
+        """Find the records of the spans in which nothing has moved."""
         single = self.aligned & (self.count == 1) & self.anchored
         slots = Runs(self.count * (self.aligned & ~single))
         span, place = slots.owners, slots.places
@@ -169,29 +185,38 @@ class _Spans:
         return np.concatenate([_intact(self.tape, heads) for heads in parts])
 
     def before_damage(self, end: int) -> Ints:
-        """The records at the start of the other spans that the damage did not reach."""
+        """Find the records at the start of the other spans that the damage did not reach.
+
+        `end` is where the image stops, if it may have been cut there; otherwise -1.
+        """
         # The last figures of a record can pass for the first of a hurt one that overlaps it.
         fits = self.low + RECORD <= self.limit
         slots = Runs(np.maximum(self.count, fits & IS_LINED[self.first.ids]) * ~self.aligned)
         span, place = slots.owners, slots.places
         heads = Heads.at(self.tape, self.low[span] + place * RECORD)
-        expected = self._expected(heads) | ((place == 0) & self.anchored[span])
+        expected = self._are_good_enough(heads) | ((place == 0) & self.anchored[span])
         reached = unbroken(expected, slots)
         heads, span, place = heads[reached], span[reached], place[reached]
-        whole = proves_itself(self.tape, heads) | self._followed(heads, span, end)
-        final = (np.diff(span, append=-1) != 0) & (self.count[span] > 0)
-        unsure = np.flatnonzero(final & ~whole)
-        unsure = unsure[~IS_FILL[self.tape.take(heads.starts[unsure], RECORD - 1, RECORD)[:, 0]]]
-        whole[unsure] = is_padding(
-            self.tape, heads.starts[unsure] + RECORD, self.high[span[unsure]]
-        )
-        for at in unsure[~whole[unsure]]:
-            whole[at] = self._only_filler_follows(int(heads.starts[at]), span[at])
+        whole = proves_itself(self.tape, heads) | self._next_begins_after(heads, span, end)
+        is_last_of_span = (np.diff(span, append=-1) != 0) & (self.count[span] > 0)
+        unsure = np.flatnonzero(is_last_of_span & ~whole)
+        whole[unsure] = self._only_filler_after(heads.starts[unsure], span[unsure])
         whole = unbroken(whole, Runs.of_equal(span)) & ((place > 0) | ~self.doubtful[span])
         return _intact(self.tape, heads[whole])
 
+    def _only_filler_after(self, starts: Ints, spans: Ints) -> Mask:
+        """Whether padding, labels or harmless blanks are all that follows each record in its span.
+
+        If a record ends in padding itself, nothing shows where it ends.
+        """
+        ends_clearly = ~IS_FILL[self.tape.take(starts, RECORD - 1, RECORD)[:, 0]]
+        found: Mask = ends_clearly & is_padding(self.tape, starts + RECORD, self.high[spans])
+        for at in np.flatnonzero(ends_clearly & ~found):
+            found[at] = self._only_labels_or_blanks_after(int(starts[at]), spans[at])
+        return found
+
     def after_damage(self) -> Ints:
-        """The cycle records at the end of those spans, where no counters make them anchors."""
+        """Find the cycle records at the end of hurt spans, where no counters make anchors."""
         unchained = not self.tape.marking.chain
         uncounted = ((self.first.nexts == CYCLES) | unchained) & (not self.counters_kept)
         slots = Runs(self.count * (uncounted & ~self.aligned))
@@ -202,19 +227,27 @@ class _Spans:
         sound = (heads.ids == CYCLES) & (heads.grade >= SHAPED) & chained
         return _intact(self.tape, heads[unbroken(sound, slots)])
 
-    def _expected(self, heads: Heads) -> Mask:
+    def _are_good_enough(self, heads: Heads) -> Mask:
+        """Whether each head will do where a record is due. Counters that are kept must agree."""
         return heads.grade >= np.where((heads.ids == CYCLES) & self.counters_kept, SURE, SHAPED)
 
-    def _followed(self, heads: Heads, span: Ints, end: int) -> Mask:
-        """Whether enough of the announced record stands right after each, to show its end."""
+    def _next_begins_after(self, heads: Heads, span: Ints, end: int) -> Mask:
+        """Whether enough of the announced record stands right after each one, to show its end.
+
+        `span` has the span of each, and `end` is as for `before_damage`.
+        """
         after = Heads.at(self.tape, heads.starts + RECORD)
         room, cycles = self.high[span] - after.starts, after.ids == CYCLES
-        begun = (after.grade >= SHAPED) | self._familiar(after)
+        begun = (after.grade >= SHAPED) | self._starts_like_an_anchor(after)
         if self.counters_kept:
             due = np.where(heads.ids == CYCLES, heads.preceding + heads.count, 0)
-            counted = np.where(after.preceding < 0, self._familiar(after), after.preceding == due)
+            counted = np.where(
+                after.preceding < 0, self._starts_like_an_anchor(after), after.preceding == due
+            )
             begun = np.where(cycles, counted & (after.count > 0), begun)
-        begun &= ~self.adjacent[span] & self.tape.marking.is_next[after.nexts] & (room >= 6)
+        begun &= (
+            ~self.adjacent[span] & self.tape.marking.is_next[after.nexts] & (room >= _HEAD_TO_COUNT)
+        )
         # Where the image stops within that head, its first bytes have to do.
         head = np.maximum(np.where(cycles, HEAD, LINE) - 1, self.tape.step)
         cut = (self.high[span] == end) & (room > 0) & (room <= head)
@@ -222,8 +255,8 @@ class _Spans:
         followed: Mask = heads.announces(after) & (begun | cut)
         return followed
 
-    def _familiar(self, heads: Heads) -> Mask:
-        """Whether each record starts as some sure one does: the same count, or the same words."""
+    def _starts_like_an_anchor(self, heads: Heads) -> Mask:
+        """Whether each head has the count of some full cycle record, or the words of an anchor."""
         if not len(heads.ids):
             return np.zeros(0, bool)
         known = self.anchors
@@ -234,7 +267,7 @@ class _Spans:
         worded = np.isin(keys[0], keys[1]) & ~np.isin(words, list(b" 9")).all(axis=1)
         return np.where(heads.ids == CYCLES, np.isin(heads.count, full), worded)
 
-    def _only_filler_follows(self, start: int, span: int) -> bool:
+    def _only_labels_or_blanks_after(self, start: int, span: int) -> bool:
         """Whether labels, or blanks that cannot have come out of a record, end its span."""
         end, high = start + RECORD, int(self.high[span])
         kind = filler_kind(self.tape, end, high)
@@ -257,18 +290,19 @@ class _Spans:
         hurt = np.flatnonzero(~self.aligned & ~self.last & IS_LINED[self.next.ids])
         if self.tape.step > 1 or not len(hurt):
             return doubtful
-        first, head = self.first[hurt], self.next[hurt]
-        after = Heads.at(self.tape, head.starts + RECORD)
+        # There are two claims to be the record after the damage: the anchor, and what is `due`.
+        first, anchor = self.first[hurt], self.next[hurt]
         due = Heads.at(self.tape, first.starts + RECORD * self.anchored[hurt])
-        known = (after.grade == SURE) & (after.starts < self.limit[hurt])
-        due_fits, head_fits = (
-            np.where(known, h.announces(after), self.tape.marking.is_next[h.nexts])
-            for h in (due, head)
+        after = Heads.at(self.tape, anchor.starts + RECORD)
+        after_is_sure = (after.grade == SURE) & (after.starts < self.limit[hurt])
+        due_fits, anchor_fits = (
+            np.where(after_is_sure, claim.announces(after), self.tape.marking.is_next[claim.nexts])
+            for claim in (due, anchor)
         )
-        rival = (due.ids == head.ids) & due_fits & (due.grade < SHAPED)
-        rival &= due.starts < head.starts + LINE
+        rival = (due.ids == anchor.ids) & due_fits & (due.grade < SHAPED)
+        rival &= due.starts < anchor.starts + LINE
         # If the record before is the hurt one, what stands where this one was due is its tail.
         lined = self.anchored[hurt] & (numbered_lines(first.ids) == LINES)
         rival &= ~lined | proves_itself(self.tape, first)
-        doubtful[hurt + 1] = rival | ~head_fits
+        doubtful[hurt + 1] = rival | ~anchor_fits
         return doubtful

@@ -13,6 +13,7 @@ from tapeimg.index import Bytes, Ints
 
 _SEARCH = 256 * RECORD  # bytes that are searched at one time
 _STRIDES = (64, 16384)  # the fewest and most records that are stepped over at one time
+_NUMBER_BITS = 20  # more than the five digits of a record's number need
 _ZERO = ord("0")
 
 
@@ -37,7 +38,7 @@ def find_anchors(tape: TapeCharacters, lows: Ints, highs: Ints) -> Ints:
             stride = min(stride * 4, _STRIDES[1])
             continue
         stride, stop = _STRIDES[0], min(at + _SEARCH, end)
-        found.append(_search(tape, at, stop))
+        found.append(_search_every_byte(tape, at, stop))
         last = int(found[-1].max(initial=at))
         at = last if stop < end and last > at + _SEARCH // 2 else stop
     anchors = np.sort(np.concatenate(found), kind="stable")
@@ -45,33 +46,36 @@ def find_anchors(tape: TapeCharacters, lows: Ints, highs: Ints) -> Ints:
     return anchors[(np.diff(anchors, prepend=-1) > 0) & (anchors >= lows[stretch])]
 
 
-def _search(tape: TapeCharacters, start: int, stop: int) -> Ints:
-    """Try every place from `start` to `stop`."""
+def _search_every_byte(tape: TapeCharacters, start: int, stop: int) -> Ints:
+    """Find the sure starts from `start` to `stop`, by trying every place."""
     text = tape.read(start, stop + RECORD)
     size = stop - start
-    heads = Heads.at(tape, start + np.flatnonzero(_likely(tape, text, size)) * tape.step)
+    heads = Heads.at(tape, start + np.flatnonzero(_may_start_records(tape, text, size)) * tape.step)
     # Where records hold unequal numbers of cycles, it takes two heads to be sure of either.
     cycle = heads[(heads.grade >= SHAPED) & (heads.ids == CYCLES) & (heads.count > 0)]
     cycle = cycle[cycle.preceding >= (cycle.number - 1) * (cycle.count // 4)]
-    before = cycle.preceding.astype(np.int64)
-    stated = before << 20 | cycle.number
-    due = (before + cycle.count) << 20 | (cycle.number + 1)
+    preceding = cycle.preceding.astype(np.int64)
+    stated = preceding << _NUMBER_BITS | cycle.number
+    due = (preceding + cycle.count) << _NUMBER_BITS | (cycle.number + 1)
     paired = cycle.starts[np.isin(stated, due) | np.isin(due, stated)]
     tests = start + _test_records(text.tobytes(), size, tape.step)
     return np.unique(np.concatenate([heads.starts[heads.grade == SURE], paired, tests]))
 
 
-def _likely(tape: TapeCharacters, text: Bytes, size: int) -> Mask:
-    """Make cheap tests of the first `size` places in a text, which nearly all others fail."""
+def _may_start_records(tape: TapeCharacters, text: Bytes, size: int) -> Mask:
+    """Mark which of the first `size` places in a text pass some cheap tests. Few others do."""
     digit, marking = is_digit(text), tape.marking
 
     def column(at: int) -> slice:
+        """Choose the byte that stands `at` bytes after each place."""
         return slice(at, at + size, tape.step)
 
+    # A cycle record has digits where its count and its count of preceding cycles end.
     has_next = digit[column(1)] if marking.chain else marking.is_next[text[column(1)]]
     cycles = (text[column(0)] == CYCLES) & has_next & digit[column(5)]
     cycles &= (text[column(6)] | np.uint8(BLANK ^ _ZERO) == _ZERO) & digit[column(14)]
 
+    # Any other has its id on a second line too, and an odd number that an even one follows.
     same_id = (text[column(0)] == text[column(LINE)]) & digit[column(0)]
     numbered = digit[column(LINE - 1)] & (text[column(LINE - 3)] == text[column(2 * LINE - 3)])
     numbered &= text[column(2 * LINE - 2)] - text[column(LINE - 2)] < 2
@@ -90,6 +94,7 @@ def _test_records(text: bytes, size: int, step: int) -> Ints:
     found, at = [], text.find(TEST_RECORD)
     while 0 <= at < size:
         at += -at % step
-        found += [at] * text.startswith(TEST_RECORD, at)
+        if text.startswith(TEST_RECORD, at):
+            found.append(at)
         at = text.find(TEST_RECORD, at + RECORD)
     return np.array(found, np.int64)

@@ -14,7 +14,8 @@ from gf3tape.records.headers import END, FILE, NO_MORE, TAPE, TEST
 from gf3tape.records.layout import LINE, RECORD
 from tapeimg.index import Ints
 
-_GF3_LINE = re.compile(rb"[0-8].{76}0[0-9][0-9]|A{80}|[0-9 ]{60}[0-9]", re.DOTALL)
+# A line of a record, or of numbers, which no title would have.
+_LIKE_DATA = re.compile(rb"[0-8].{76}0[0-9][0-9]|A{80}|[0-9 ]{60}[0-9]", re.DOTALL)
 _LONGEST_TITLE = 1000  # lines
 _SAMPLE = 4 * LINE  # bytes; enough to tell one record from another
 
@@ -54,11 +55,14 @@ def faults_between(tape: TapeCharacters, starts: Ints, lows: Ints, highs: Ints) 
     ends = np.sort(np.concatenate([starts, highs]), kind="stable")
     begins, ends = begins[ends > begins], ends[ends > begins]
     if len(begins):
-        judge = _Judge(tape, starts, ends, int(lows[0]), int(highs[-1]))
-        yield from map(judge.fault, _stretches(tape, starts, begins, ends))
+        classifier = _StretchClassifier(tape, starts, ends, int(lows[0]), int(highs[-1]))
+        yield from map(classifier.fault, _describe_stretches(tape, starts, begins, ends))
 
 
-def _stretches(tape: TapeCharacters, starts: Ints, begins: Ints, ends: Ints) -> Iterator[_Stretch]:
+def _describe_stretches(
+    tape: TapeCharacters, starts: Ints, begins: Ints, ends: Ints
+) -> Iterator[_Stretch]:
+    """Describe each stretch `begins` to `ends`, with the records at `starts` on either side."""
     befores = starts.searchsorted(begins)
     neighbours = np.append(starts, 0)
     earlier, later = (tape.take(neighbours[at], 0, 2).tolist() for at in (befores - 1, befores))
@@ -70,7 +74,7 @@ def _stretches(tape: TapeCharacters, starts: Ints, begins: Ints, ends: Ints) -> 
         yield _Stretch(*span, before, heads[n], padding[n], last_id, announced, next_id)
 
 
-class _Judge:
+class _StretchClassifier:
     """Tells harmless stretches from damage, by what they hold and how the input is padded."""
 
     def __init__(self, tape: TapeCharacters, starts: Ints, ends: Ints, low: int, high: int) -> None:
@@ -81,6 +85,7 @@ class _Judge:
         self._file_unit = int(np.gcd.reduce(np.append(starts[opens_file], high)))
 
     def fault(self, stretch: _Stretch) -> Fault:
+        """Say what a stretch is, and how many records it cost."""
         place = stretch.before, stretch.begin, stretch.size
         if wiped := self._records_wiped(stretch):
             return Fault("zeroed", *place, wiped, exact=not self._block_size)
@@ -94,7 +99,7 @@ class _Judge:
         return Fault(kind, *place, estimate(stretch.size), exact, stretch.head, sample=sample)
 
     def _records_wiped(self, stretch: _Stretch) -> int:
-        """How many records some zeros stand in place of. None, if they only fill up a unit."""
+        """Count the records that some zeros stand in place of: 0 if they only fill up a unit."""
         if not stretch.is_padding or self._fills_up_file(stretch):
             return 0
         if self._block_size:
@@ -102,6 +107,7 @@ class _Judge:
         return 0 if stretch.size % RECORD else stretch.size // RECORD
 
     def _fills_up_file(self, stretch: _Stretch) -> bool:
+        """Whether some padding follows the last record of a tape file, and is no more than due."""
         if stretch.last_id in (None, END):
             return stretch.last_id == END
         closed = stretch.last_id == TEST or stretch.announced in (TAPE, FILE, NO_MORE)
@@ -109,6 +115,7 @@ class _Judge:
         return closed and stretch.size < self._file_unit and stretch.next_id in (None, TAPE, FILE)
 
     def _harmless_kind(self, stretch: _Stretch) -> FaultKind | None:
+        """Name what a stretch holds if it cost no record; otherwise give None."""
         if stretch.is_padding:
             return "padding"
         filler = filler_kind(self._tape, stretch.begin, stretch.end)
@@ -131,10 +138,10 @@ class _Judge:
             return False
         text = self._tape.read(stretch.begin, stretch.end).tobytes()
         ends_well = step > 1 or text.endswith((b"\n", b"\r", b"\xef\xbb\xbf"))
-        return ends_well and not any(_GF3_LINE.match(text, at) for at in range(0, len(text), LINE))
+        return ends_well and not any(_LIKE_DATA.match(text, at) for at in range(0, len(text), LINE))
 
     def _damage(self, stretch: _Stretch) -> tuple[FaultKind, bool]:
-        """What kind of damage a stretch shows, and whether it lies in place over whole records."""
+        """Name the damage that a stretch shows, and say if it covers just whole records."""
         tape = self._tape
         if stretch.end == self._high and stretch.size < RECORD:
             return "cut-short", False
@@ -150,7 +157,7 @@ class _Judge:
 
 
 def _padded_size(ends: Ints, size: int) -> int:
-    """The size that `dd conv=sync` padded each block to, if stretches end at such steps; else 0."""
+    """Find the size that `dd conv=sync` padded each block to, from where stretches end; or 0."""
     steps, counts = np.unique(np.diff(ends), return_counts=True)
     if not len(steps) or counts.max() < 2:
         return 0

@@ -10,7 +10,7 @@ import numpy as np
 from gf3tape.framing.characters import TapeCharacters
 from gf3tape.framing.faults import SKIP_KINDS, Fault, estimate, skip_fault
 from gf3tape.framing.framed import FramedRecords
-from gf3tape.framing.heads import NOTHING, Heads, learn_heads, looks_like_gf3, zeroed
+from gf3tape.framing.heads import NOTHING, Heads, are_wiped, learn_heads, looks_like_gf3
 from gf3tape.records.headers import FILE
 from gf3tape.records.layout import LINE, RECORD
 from gf3tape.runs import Mask, Runs, distinct_values
@@ -64,7 +64,7 @@ class Blocks:
         by_block = Runs(self.lengths // RECORD * ~self.uneven)
         starts = by_block.spread(self.starts) + by_block.places * RECORD
         tape, heads = learn_heads(TapeCharacters(self.image.data, self.charset), starts)
-        wiped = zeroed(tape, heads)
+        wiped = are_wiped(tape, heads)
         sound = (heads.grade > NOTHING) & ~wiped & looks_like_gf3(heads)
         return Slots(tape, by_block, heads, wiped, sound)
 

@@ -86,6 +86,7 @@ class PaddedLines(TapeCharacters):
         self.starts, self.lengths = starts, lengths  # of each line in `data`
 
     def take(self, starts: Ints, start: int = 0, stop: int = RECORD) -> Bytes:
+        """Give bytes `start` to `stop` of the records at `starts`, as if every line were whole."""
         first, skip = divmod(start, self.width)
         count = -(-stop // self.width) - first
         left, size = (skip, stop - start) if count <= 1 else (0, self.width)

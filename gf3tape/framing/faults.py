@@ -64,7 +64,7 @@ _TOLD_ONCE = ("padding", "labels")
 
 
 def estimate(size: int) -> int:
-    """How many records a damaged stretch of this size held."""
+    """Estimate how many records a damaged stretch of `size` bytes held."""
     return max(1, (size + RECORD // 2) // RECORD)
 
 
@@ -75,7 +75,7 @@ def skip_fault(skip: Skip, before: int) -> Fault:
 
 
 def summarise(faults: Iterable[Fault]) -> tuple[Fault, ...]:
-    """Faults in tape order, with neighbours of one kind merged and each put into words."""
+    """Sort faults in tape order, merge neighbours of one kind, and put each into words."""
     groups: dict[tuple[str, int], list[Fault]] = {}
     for fault in sorted(faults, key=attrgetter("before", "offset")):
         place = -1 if fault.kind in _TOLD_ONCE else fault.before
@@ -85,6 +85,7 @@ def summarise(faults: Iterable[Fault]) -> tuple[Fault, ...]:
 
 
 def _merge(faults: Sequence[Fault]) -> Fault:
+    """Make one fault of several of one kind, at the place of the first."""
     first = faults[0]
     # A broken frame is told as a whole, and so are the gaps that were found in it.
     outside = [f for f in faults[1:] if first.records or f.offset >= first.offset + first.size]
@@ -111,6 +112,7 @@ def by_cause(faults: Sequence[Fault]) -> Iterator[Fault]:
 
 
 def _in_words(fault: Fault) -> str:
+    """Word a fault for the user, with any detail in brackets."""
     amount = "1 record is" if fault.records == 1 else f"{fault.records} records are"
     lost = f"{'' if fault.exact else 'about '}{amount} left out"
     lost = lost if fault.records else "the whole records among them are read"

@@ -9,11 +9,11 @@ from gf3tape.framing.filler import IS_FILL, is_padding
 from gf3tape.framing.marking import (
     FIXED_LINES,
     FirstBytes,
+    hold_records,
     is_next_line_number,
     line_number,
     number,
     numbered_lines,
-    sensible,
 )
 from gf3tape.records.headers import CYCLE_HEAD, CYCLES, TAPE, TEST
 from gf3tape.records.layout import LINES, RECORD
@@ -57,7 +57,7 @@ def _regular(tape: TapeCharacters, lows: Ints, highs: Ints) -> tuple[Mask, Ints]
     """Which stretches hold only records in a sensible order and then padding, and the records."""
     slots = Runs((highs - lows) // RECORD)
     places = slots.spread(lows) + slots.places * RECORD
-    in_order = unbroken(sensible(FirstBytes(tape.take, places)), slots)
+    in_order = unbroken(hold_records(FirstBytes(tape.take, places)), slots)
     counts = slots.reduce(np.add, in_order, dtype=np.intp)
     ends = lows + counts * RECORD
     regular: Mask = (counts > 0) & (ends == highs)
@@ -76,7 +76,7 @@ def _between_padding(tape: TapeCharacters, low: int, high: int) -> tuple[Ints, I
         fill = IS_FILL[tape.read(start, min(start + _SCAN + 1, high))]
         after = start + 1 + np.flatnonzero(fill[:-1] & ~fill[1:])
         after = after[np.diff(after, append=high) >= RECORD]
-        found.append(after[sensible(FirstBytes(tape.take, after), ordered=False)])
+        found.append(after[hold_records(FirstBytes(tape.take, after), ordered=False)])
     lows = np.concatenate(found)
     return lows, np.append(lows[1:], high)
 
@@ -96,8 +96,8 @@ def _trusted(tape: TapeCharacters, lows: Ints, highs: Ints) -> Ints:
 
 
 def _in_place(tape: TapeCharacters, starts: Ints) -> Mask:
-    """Like `sensible`, but a record whose numbers skip or repeat may have moved those after it."""
-    found = sensible(heads := FirstBytes(tape.take, starts))
+    """Mark the places that hold a record whose line numbers neither skip nor repeat."""
+    found = hold_records(heads := FirstBytes(tape.take, starts))
     line_counts = numbered_lines(heads.ids)
     for count in (FIXED_LINES, LINES):
         at = np.flatnonzero(found & (line_counts == count))

@@ -16,12 +16,12 @@ from gf3tape.framing.marking import (
     LineMarks,
     Marking,
     batches,
+    hold_records,
     is_next_line_number,
     learn_marking,
     line_number,
     number,
     numbered_lines,
-    sensible,
 )
 from gf3tape.records.fields import BLANK
 from gf3tape.records.headers import CYCLE_HEAD, CYCLES, DEFINITIONS, HEADER, SERIES, TAPE, TEST
@@ -41,6 +41,8 @@ SHAPED = 2  # enough where one is expected
 SURE = 3  # enough anywhere
 
 _AREA = RECORD - HEAD
+# Right ids and numbers that make a record plausible. The first line's id always counts.
+_MARKS_OF_HEADER, _MARKS_OF_LINES = 4, 12
 _PROBES = 4  # evenly spaced bytes of a record, of which a wiped disk sector takes in one
 _HOLE = 32  # so many zero bytes in a row are no slip of the writer
 
@@ -115,9 +117,8 @@ def _grade_lined(tape: TapeCharacters, heads: FirstBytes) -> Ints:
     marking = tape.marking
     first, second = heads.line_numbers
     same_id = tape.take(starts, LINE, LINE + 1)[:, 0] == ids
-    marked = (same_id | ~marking.has_ids[ids]) & (
-        is_next_line_number(first, second) | ~marking.has_numbers[ids]
-    )
+    marked = same_id | ~marking.has_ids[ids]
+    marked &= is_next_line_number(first, second) | ~marking.has_numbers[ids]
     by_record = marking.numbers_by_record[ids]
     grade = np.where(marked & by_record & (first % LINES == 1), SURE, (first == 1) * SHAPED)
     for batch in batches(np.flatnonzero(marked & ~by_record & marking.is_next[nexts])):
@@ -125,7 +126,7 @@ def _grade_lined(tape: TapeCharacters, heads: FirstBytes) -> Ints:
     for batch in batches(np.flatnonzero(grade == NOTHING)):
         marks, kinds = LineMarks(tape.take(starts[batch])), ids[batch]
         right = (marks.has_id & marks.due).sum(axis=1) + (marks.placed & marks.due).sum(axis=1)
-        enough = np.where(kinds == SERIES, 4, 12)  # the first line's id always counts
+        enough = np.where(kinds == SERIES, _MARKS_OF_HEADER, _MARKS_OF_LINES)
         by_habit = ~(marking.has_ids & marking.numbers_by_record)[kinds]
         used_are_right = ((marks.has_id & marks.placed) | ~marks.used | ~marks.due).all(axis=1)
         grade[batch] = (right >= enough) | used_are_right | (by_habit & marks.worded)
@@ -175,8 +176,8 @@ def proves_itself(tape: TapeCharacters, heads: Heads) -> Mask:
     return lined
 
 
-def spliced(tape: TapeCharacters, heads: Heads) -> Mask:
-    """Whether the numbered lines of each record end as those of another record."""
+def made_of_two(tape: TapeCharacters, heads: Heads) -> Mask:
+    """Whether each record starts as one record and ends with the numbered lines of another."""
     torn = np.zeros(len(heads.ids), bool)
     suspects = tape.marking.has_ids[heads.ids] & ~ends_in_place(tape, heads)
     for batch in batches(np.flatnonzero(suspects)):
@@ -192,7 +193,7 @@ def spliced(tape: TapeCharacters, heads: Heads) -> Mask:
     return torn
 
 
-def zeroed(tape: TapeCharacters, heads: Heads) -> Mask:
+def are_wiped(tape: TapeCharacters, heads: Heads) -> Mask:
     """Whether each record ends in a zero byte or has a disk sector's worth wiped."""
     wiped, zero = np.zeros(len(heads.ids), bool), tape.charset.to_ascii[0]
     if zero not in (0, UNKNOWN) or tape.step > 1:
@@ -218,5 +219,5 @@ def looks_like_gf3(heads: Heads) -> bool:
 def learn_heads(tape: Tape, starts: Ints) -> tuple[Tape, Heads]:
     """Learn the marking from the places that hold records, and grade all the places by it."""
     first = FirstBytes(tape.take, starts)
-    tape = tape.with_marking(learn_marking(first.only(sensible(first))))
+    tape = tape.with_marking(learn_marking(first.only(hold_records(first))))
     return tape, Heads(tape, first)

@@ -114,6 +114,7 @@ def _line_end(text: bytes, charset: Charset) -> int | None:
 
 
 def _newlines(units: NDArray[np.unsignedinteger], newline: int) -> Iterator[Ints]:
+    """Find the places of the line ends, a part of the file at a time."""
     count = 0
     for at in range(0, len(units), _CHUNK):
         found = np.flatnonzero(units[at : at + _CHUNK] == newline) + at

@@ -95,6 +95,7 @@ STANDARD_MARKING = Marking()
 
 
 def is_digit(text: Bytes) -> Mask:
+    """Mark the digits."""
     return text - np.uint8(ord("0")) < 10
 
 
@@ -194,7 +195,7 @@ class FirstBytes:
         return number(text.T[[[0, LINE], [1, LINE + 1], [2, LINE + 2]]])
 
 
-def sensible(first: FirstBytes, *, ordered: bool = True) -> Mask:
+def hold_records(first: FirstBytes, *, ordered: bool = True) -> Mask:
     """Mark the places that hold a record by some writer's marks.
 
     If the places are `ordered`, a record with few marks must be one that may follow the last.
@@ -240,8 +241,10 @@ def learn_marking(first: FirstBytes) -> Marking:
 
     seen = set(kinds.tolist())
     return Marking(
-        no_ids=_with_unseen({k for k in seen if _mostly(lacks_ids[kinds == k])}, seen),
-        no_numbers=_with_unseen({k for k in seen if _mostly(lacks_numbers[kinds == k])}, seen),
+        no_ids=_with_unseen({k for k in seen if _at_least_half(lacks_ids[kinds == k])}, seen),
+        no_numbers=_with_unseen(
+            {k for k in seen if _at_least_half(lacks_numbers[kinds == k])}, seen
+        ),
         numbered_on=_with_unseen(numbered_on, seen),
         nul_padded=_nul_padded(records),
         chain=_keeps_chain(first.ids, first.nexts),
@@ -255,12 +258,16 @@ def _numbers_on(first: Ints, second: Ints) -> Mask:
 
 
 def _with_unseen(departing: set[int], seen: set[int]) -> bytes:
-    """The lined records that depart in some way. If all kinds seen do, the others will too."""
+    """List the ids of the lined records that depart from GF3 in some way.
+
+    `departing` are those that were `seen` to. If all that were seen do, the others will too.
+    """
     all_depart = seen - {CYCLES} <= departing
     return bytes(kind for kind in LINED if all_depart or kind in departing)
 
 
-def _mostly(shown: Mask) -> bool:
+def _at_least_half(shown: Mask) -> bool:
+    """Whether at least half are true."""
     return bool(np.count_nonzero(shown) * 2 >= len(shown))
 
 
@@ -302,6 +309,7 @@ def _keeps_chain(ids: Bytes, nexts: Bytes) -> bool:
     """Whether no more next-record bytes are wrong than damage would explain."""
 
     def count_lawful(pairs: Mask) -> int:
+        """Count the chosen pairs of neighbours that stand in a lawful order."""
         earlier, later = ids[:-1][pairs], ids[1:][pairs]
         return int(np.count_nonzero((earlier != TEST) & LAWFUL[earlier, later]))
 

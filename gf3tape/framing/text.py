@@ -70,6 +70,7 @@ def read_text(
 
 
 def _where(lines: PaddedLines, gap: Fault, spacing: int) -> str:
+    """Name the first line of a gap, or else the first there that is too long."""
     first = gap.offset // lines.width
     lengths = lines.lengths[first : first + gap.size // lines.width]
     if len(long := np.flatnonzero(lengths > lines.width)):
@@ -78,7 +79,10 @@ def _where(lines: PaddedLines, gap: Fault, spacing: int) -> str:
 
 
 def _one_a_line(lines: PaddedLines) -> tuple[PaddedLines, Ints]:
-    """Learn the marking of a file that has a record on each line, and find the records."""
+    """Find the records of a file that has one on each line.
+
+    The result is the lines with their marking learnt, and where the records start.
+    """
     used = np.flatnonzero(lines.lengths)
     starts = used * RECORD
     lines, heads = learn_heads(lines, starts)
@@ -116,7 +120,10 @@ def _moved_columns(lines: PaddedLines, starts: Ints) -> tuple[bool, Mask]:
 
 
 def _is_trimmed(lines: PaddedLines, short: int | np.intp, full: Ints) -> bool:
-    """Whether there are many short lines, beside the `full` ones that end in a blank."""
+    """Whether last blanks were cut off: there are many `short` lines, and few that end in one.
+
+    `full` has the lines of full length that could end in a blank.
+    """
     every = len(full) // _SAMPLE + 1
     last = lines.take(full[::every] * lines.width, lines.width - 1, lines.width)
     return bool(short * 4 > np.count_nonzero(last == BLANK) * every)
@@ -143,9 +150,10 @@ def _overflows(lines: PaddedLines, long: Ints) -> Mask:
 
 
 def _settle_end(lines: PaddedLines, starts: Ints, *, ended: bool) -> tuple[Ints, bool]:
-    """The records, and whether the last lacks its end but may have lost only blanks.
+    """Decide whether the last lines of a file are a record that has lost only blanks.
 
-    `ended` says that the last line is as long as it should be, though it be short.
+    `ended` says that the last line is as long as it should be, though it be short. The result is
+    the starts of the records, and whether the last of them lacks its end.
     """
     size = len(lines.starts) * lines.width
     start = int(starts.max(initial=-RECORD)) + RECORD

@@ -28,7 +28,7 @@ _TABLE_NEEDED = ~byte_class(BRACKETS)[_TABLE_DUE]
 
 
 class Volume:
-    """The sound records of one image or text file, and an account of all else in it."""
+    """The sound records of one image or text file, and a `Fault` for all else that it holds."""
 
     def __init__(
         self, name: str, framed: FramedRecords, container: str, compression: str | None
@@ -102,6 +102,7 @@ class Volume:
             self.findings.add_many("parity", len(rows), found)
 
     def _code_faults(self) -> Iterator[Fault]:
+        """Report a high bit that is set, and each translation table that is damaged."""
         if self.charset is HIGH_BIT or self.charset.parity:
             yield Fault("high-bit", 0, 0, 0)
         headers = np.flatnonzero(self.ids == TAPE)

@@ -16,6 +16,8 @@ from tapeimg.wrappers import Unwrapping, stray
 
 # The start of a record, or a piece of its numbers: what is left of a block, and no noise.
 _REMAINS = re.compile(rb"[0-8][0-9]|[0-8]\Z|[ 0-9.+-]*[0-9][ -Z]*\Z")
+_RARE = 0.01  # the share of blocks that damage may have made too long
+_TRIMMED_TO_ONE = 20  # short blocks, at least, for each that still ends in blanks
 _IS_TEXT = byte_class(bytes([*range(0x20, 0x7F), BAD_PARITY]))
 
 
@@ -24,15 +26,15 @@ def trimmed_width(image: Image, code: Charset) -> int:
     lengths = image.lengths[~image.marks]
     if len(lengths) < 3 or lengths.min() == lengths.max() or set(stray.NAMES) & set(image.wrappers):
         return 0
-    width = LINE if np.count_nonzero(lengths > LINE) * 100 < len(lengths) else RECORD
-    if width not in lengths or np.count_nonzero(lengths > width) * 100 >= len(lengths):
+    width = LINE if np.mean(lengths > LINE) < _RARE else RECORD
+    if width not in lengths or np.mean(lengths > width) >= _RARE:
         return 0
     blank, blocks = code.from_ascii[ord(" ")], ~image.marks & ~label_blocks(image)
     # Some systems cannot write an empty record, or one of odd length, and keep a blank or two.
     ends = (image.starts + image.lengths)[blocks & (image.lengths > 2)]
     untrimmed = np.count_nonzero((image.data[ends - 1] == blank) & (image.data[ends - 2] == blank))
     short = blocks & (image.lengths < width)
-    return width if short.sum() > max(1, 20 * int(untrimmed)) else 0
+    return width if short.sum() > max(1, _TRIMMED_TO_ONE * int(untrimmed)) else 0
 
 
 def pad_trimmed(image: Image, code: Charset, width: int, job: Unwrapping) -> Image:

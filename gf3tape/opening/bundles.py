@@ -32,7 +32,7 @@ def tapes_among(bundle: str, contents: Sequence[Content]) -> list[BundledTape]:
     # A spare test file, or a header that a README quotes, is no rival to a tape that has data.
     tapes = [tape for tape in tapes if any(part.has_series for part in tape)] or tapes
     groups = [[by_part[part] for part in tape] for tape in tapes]
-    known = [content.name for content in contents if content.is_known]
+    known = [content.name for content in contents if content.is_ours]
     return [
         BundledTape(_name(files, known) or f"{bundle}/#{number}", files)
         for number, files in enumerate(groups, 1)
@@ -50,7 +50,7 @@ def unreadable_among(files: Sequence[Content], others: Sequence[Content]) -> lis
         for other in others
         if (span := spans.get(_DIGITS.sub("", other.name)))
         and span[0] < by_number(other.name) < span[1]
-        and not (other.is_known or other.is_filler)
+        and not (other.is_ours or other.is_filler)
     ]
 
 

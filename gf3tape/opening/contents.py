@@ -40,7 +40,8 @@ class Content:
         return self.volume is not None and is_gf3(self.volume)
 
     @property
-    def is_known(self) -> bool:
+    def is_ours(self) -> bool:
+        """Whether it is GF3 or a legacy file."""
         return self.is_gf3 or self.legacy is not None
 
     @property

@@ -60,9 +60,9 @@ def _data_files(source: Source, options: ReadingOptions, findings: Findings) -> 
             others.append(Content(member))
             continue
         files = [file for file in _contents(member, job, options) if job.wants(file.name)]
-        on_tape = any(file.is_known for file in files)  # then no other file there is a table
+        on_tape = any(file.is_ours for file in files)  # then no other file there is a table
         for file in files:
-            (chosen if file.is_known or not on_tape else others).append(file)
+            (chosen if file.is_ours or not on_tape else others).append(file)
     if not chosen and job.wanted:
         raise job.no_such_member(root.name)
     if not chosen:
@@ -85,13 +85,14 @@ def _contents(file: Image, job: Unwrapping, options: ReadingOptions) -> list[Con
         return [Content(file)]
     # A format that is named claims any file, so it is used only if the content shows no other.
     for how in dict.fromkeys([options._replace(format=None), options]):
-        found = [c for c in Peeler(how, Unwrapping()).contents(file.head(_TRIAL)) if c.is_known]
+        found = [c for c in Peeler(how, Unwrapping()).contents(file.head(_TRIAL)) if c.is_ours]
         if found and all(options.format in (None, c.legacy.format) for c in found if c.legacy):
             return Peeler(how, job).contents(file)
     return [Content(file)]
 
 
 def _refuse_if_foreign(file: Content) -> None:
+    """Refuse a GF3 tape, or a file in a format that no command reads."""
     if file.is_gf3:
         raise UsageError(f"{file.name} is GF3 already; for a tape, use `copy`.")
     if not file.legacy and (other := unread_format(file.image)):

@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gf3tape.opening.attempts import NOTHING, Attempt
 from gf3tape.opening.contents import Content
 from gf3tape.opening.records import ANY_CODE, CodeChoice, read_volume
-from gf3tape.records.headers import END, FILE, SERIES, TAPE
+from gf3tape.records.headers import END, FILE, TAPE
 from gf3tape.records.layout import RECORD
 from tapeimg.charset import learn
 from tapeimg.errors import ContainerNameError, ImageError, LimitError
@@ -37,52 +38,6 @@ _LONGEST_LINE = 400  # bytes; more than a line of any format, and less than a di
 _FILES_TRIED = 16  # tape files in a row that are no legacy files, after which we stop looking
 
 
-class _Attempt(NamedTuple):
-    """What one way of unwrapping gave."""
-
-    contents: list[Content]
-
-    @property
-    def known(self) -> bool:
-        return any(content.is_known for content in self.contents)
-
-    @property
-    def lost(self) -> int:
-        doubtful = any(content.image.doubts for content in self.contents)
-        return sum(content.lost for content in self.contents) + doubtful + self._unexplained
-
-    @property
-    def _unexplained(self) -> int:
-        """How many files beside legacy files are unknown: one of GF3 can pass for a legacy file."""
-        if not any(content.legacy for content in self.contents):
-            return 0
-        return sum(not (content.is_known or content.is_filler) for content in self.contents)
-
-    @property
-    def records(self) -> int:
-        return sum(content.records for content in self.contents)
-
-    @property
-    def is_whole(self) -> bool:
-        return self.known and not self.lost
-
-    @property
-    def is_poor(self) -> bool:
-        """Whether much is lost, or every header: cycle records can pass even with bytes swapped."""
-        has_headers = any(FILE in c.ids or SERIES in c.ids for c in self.contents)
-        return not self.known or self.lost * 16 > self.records * has_headers
-
-    def beats(self, other: "_Attempt") -> bool:
-        """Whether this way of unwrapping is clearly the better."""
-        if not (self.known and other.known):
-            return self.known
-        # On a damaged tape, a wrong wrapper can gain a record or two by ignoring the damage.
-        return self.records >= other.records and self.lost * 2 <= other.lost
-
-
-_NOTHING = _Attempt([])
-
-
 class ReadingOptions(NamedTuple):
     """What the user has said of the inputs."""
 
@@ -102,28 +57,28 @@ class Peeler:
         job.keep_bad = options.keep_bad
 
     def contents(self, image: Image) -> list[Content]:
-        """Each file in an image, in the order in which they are stored."""
+        """List each file in an image, in the order in which they are stored."""
         with self.job.reading(image.name):
             files = open_bundles(image, self.job)  # all first, so that a limit is met early
             return [content for file in files for content in self._best(file).contents]
 
-    def _best(self, image: Image) -> _Attempt:
+    def _best(self, image: Image) -> Attempt:
         """Find the best reading of a file or of the blocks of a tape."""
         if image.is_dump and self.job.members and not self._is_promising(image):
-            return _Attempt([Content(image)])  # a bundle may hold thousands of other files
+            return Attempt([Content(image)])  # a bundle may hold thousands of other files
         if image.is_dump and self.options.container:
             blocks = self._container(image)
-            return _Attempt(self._recognise(image)) if blocks is None else self._best(blocks)
+            return Attempt(self._recognise(image)) if blocks is None else self._best(blocks)
         best = self._by_framing(image)
         if best.is_whole or set(stray.NAMES) & set(image.wrappers):
             return best  # a further guess on top of stray bytes could explain shifted columns
         if image.framed and _holds_bundle(image):
-            bundled = self._try([tape_files.peel], image, _NOTHING)
-            if bundled.known:
+            bundled = self._try([tape_files.peel], image, NOTHING)
+            if bundled.found_ours:
                 return bundled
         return self._try(self._guesses(image, best), image, best)
 
-    def _by_framing(self, image: Image) -> _Attempt:
+    def _by_framing(self, image: Image) -> Attempt:
         """Read an image by its container or by the lengths before its records, or else as it is.
 
         VMS and Fortran files of lines look like TPC and SIMH images, but with empty lines for
@@ -132,18 +87,20 @@ class Peeler:
         try:
             blocks = self._container(image)
         except LimitError:  # such a file may have more lines than any tape has blocks
-            if (records := self._framed_records(image)).known:
+            if (records := self._framed_records(image)).found_ours:
                 return records
             raise
-        is_plain = not (image.lengths % RECORD).any()
-        records_first = not is_plain if blocks is None else _holds_lines(blocks)
-        is_hurt_vms = blocks is not None and _is_hurt_vms_file(blocks)
-        records = self._framed_records(image) if records_first or is_hurt_vms else _NOTHING
-        if records.is_whole or (is_hurt_vms and records.known):
+        if blocks is None:
+            records_first, is_hurt_vms = bool((image.lengths % RECORD).any()), False
+        else:
+            records_first, is_hurt_vms = _holds_lines(blocks), _is_hurt_vms_file(blocks)
+        records = self._framed_records(image) if records_first or is_hurt_vms else NOTHING
+        if records.is_whole or (is_hurt_vms and records.found_ours):
             return records
-        plain = _Attempt(self._recognise(image)) if blocks is None else self._best(blocks)
-        is_proved = blocks is not None and plain.known and _is_surely_a_tape(blocks)
-        if plain.is_poor and not is_proved and not records.known:
+        plain = Attempt(self._recognise(image)) if blocks is None else self._best(blocks)
+
+        is_proved = blocks is not None and plain.found_ours and _is_surely_a_tape(blocks)
+        if plain.is_poor and not is_proved and not records.found_ours:
             # Its container or its size fitted by chance, or its first frames are hurt.
             hurt_start = image.is_dump and not self._on_trial and self._is_promising(image)
             if hurt_start or not records_first:
@@ -162,7 +119,7 @@ class Peeler:
         return bool(self.options.codes.borrowed or self.options.format or learn(start))
 
     def _container(self, image: Image) -> Image | None:
-        """The blocks and marks of a file, if it is in a container."""
+        """Find the blocks and marks of a file, if it is in a container."""
         if not image.is_dump or not len(image.data) or self.options.container == "lines":
             return None
         try:
@@ -171,15 +128,15 @@ class Peeler:
             raise ContainerNameError(f"{str(error).rstrip('.')}, lines.") from None
         return found[0] if found else None
 
-    def _guesses(self, image: Image, best: _Attempt) -> Iterator[Wrapper]:
-        """The wrappers that leave no trace of their own, and may be why `best` is not whole."""
-        if not best.known and not self._is_promising(image):
+    def _guesses(self, image: Image, best: Attempt) -> Iterator[Wrapper]:
+        """List the wrappers that leave no trace, and may be why `best` is not whole."""
+        if not best.found_ours and not self._is_promising(image):
             return
-        if image.framed and best.known and best.contents[0].image.wrappers != image.wrappers:
+        if image.framed and best.found_ours and best.contents[0].image.wrappers != image.wrappers:
             return  # each block starts with a record's frame, so a guess could only hide damage
         if image.framed:
             yield from (stray.peel, partial(stray.peel, before=True))
-        elif not best.known or all(content.is_dump for content in best.contents):
+        elif not best.found_ours or all(content.is_dump for content in best.contents):
             from gf3tape.opening.strays import peel_strays_of_dump
 
             yield peel_strays_of_dump
@@ -194,23 +151,23 @@ class Peeler:
             return True
         with suppress(LimitError):
             trial = Peeler(self.options, Unwrapping())
-            result = trial._try([wrapper], image.head(_TRIAL), _NOTHING)
-            return result.known and (result.records > 0 or not result.lost)
+            result = trial._try([wrapper], image.head(_TRIAL), NOTHING)
+            return result.found_ours and (result.records > 0 or not result.lost)
         return False
 
-    def _framed_records(self, image: Image, *, hurt_start: bool = False) -> _Attempt:
+    def _framed_records(self, image: Image, *, hurt_start: bool = False) -> Attempt:
         """Take the first framing that shows anything, as a looser one would misread its damage."""
         from tapeimg.wrappers import framed_records  # a plain tape starts up without these
         from tapeimg.wrappers.record_framings import FRAMINGS
 
         peel = partial(framed_records.peel, hurt_start=hurt_start)
-        results = (self._try([partial(peel, framing=f)], image, _NOTHING) for f in FRAMINGS)
-        return next((result for result in results if result.known), _NOTHING)
+        results = (self._try([partial(peel, framing=f)], image, NOTHING) for f in FRAMINGS)
+        return next((result for result in results if result.found_ours), NOTHING)
 
-    def _try(self, wrappers: Iterable[Wrapper], image: Image, best: _Attempt) -> _Attempt:
+    def _try(self, wrappers: Iterable[Wrapper], image: Image, best: Attempt) -> Attempt:
         """Go through some wrappers, until one gives a whole result. Return the best so far."""
         for wrapper in wrappers:
-            result = _Attempt(self._contents_within(self.job.peel(wrapper, image)))
+            result = Attempt(self._contents_within(self.job.peel(wrapper, image)))
             if result.beats(best) and not any(map(_is_only_joined, result.contents)):
                 best = result
             if best.is_whole:
@@ -233,7 +190,7 @@ class Peeler:
         return Content(image, read_volume(image, self.options.codes, self.job))
 
     def _joined_tapes(self, image: Image) -> list[Content]:
-        """Each tape, if the bytes after the last block of one are another, in another form."""
+        """Give each tape, if the bytes after the last block of one are another, in another form."""
         tail = image.skipped[-1] if image.skipped and image.in_place else None
         if tail is None or tail.before < len(image) or tail.size < RECORD:
             return []
@@ -255,7 +212,7 @@ class Peeler:
         return [content, *(found for found in later if found.is_gf3)]
 
     def _legacy_files(self, image: Image) -> list[Content]:
-        """Each file of an image, if any of them is a legacy file."""
+        """Give each file of an image, if any of them is a legacy file."""
         if not image.framed:
             found = self._legacy(image, None)
             return [found] if found.legacy else []
@@ -270,6 +227,7 @@ class Peeler:
         return contents if any(content.legacy for content in contents) else []
 
     def _legacy(self, file: Image, blocks: Ints | None) -> Content:
+        """Read one file as a legacy file, if it is one. `blocks` has their lengths, on a tape."""
         from gf3tape.sources.legacy import recognise
 
         how = {"encoding": self.options.encoding, "format": self.options.format}

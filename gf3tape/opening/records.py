@@ -108,6 +108,7 @@ def _foreign_bytes(framed: FramedRecords) -> list[Fault]:
 def _read_blocks(
     image: Image, codes: CodeChoice, job: Unwrapping, findings: Findings
 ) -> FramedRecords:
+    """Read an image that has blocks, past foreign files and noise, with trimmed blanks restored."""
     start = _skip_foreign_files(image, codes, job, findings)
     files_before = int(image.marks[:start].sum())
     image = image.with_index(image.index.take(slice(start, None))) if start else image

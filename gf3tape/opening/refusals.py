@@ -53,22 +53,20 @@ def _is_cos(head: bytes) -> bool:
     words = np.frombuffer(head[: len(head) // 8 * 8], ">u8").tolist()
     if len(words) < 3 or words[0] >> 9:  # the first has a type and a block number of 0
         return False
-    at = kinds = 0
+    at = found = 0
     for _ in range(8):
         at += 1 + (words[at] & 0x1FF)
         if at >= len(words):
             break
-        kind, is_block = words[at] >> 60, at % 512 == 0
-        if (
-            (kind, words[at] >> 9 & 0xFFFFFF) != (0, at // 512)
-            if is_block
-            else kind not in (8, 14, 15)
-        ):
+        kind, block_number = words[at] >> 60, words[at] >> 9 & 0xFFFFFF
+        opens_block = kind == 0 and block_number == at // 512
+        ends_something = kind in (8, 14, 15)  # a record, a file, or all the data
+        if not (opens_block if at % 512 == 0 else ends_something):
             return False
-        kinds += 1
+        found += 1
         if kind == 15:  # the end of the data
             break
-    return kinds > 0
+    return found > 0
 
 
 def _is_table(head: bytes) -> bool:
@@ -171,6 +169,7 @@ def unread_format(image: Image) -> OtherFormat | None:
 
 
 def _format_among(formats: Sequence[OtherFormat], image: Image) -> OtherFormat | None:
+    """Find the first of some formats that a file starts like."""
     # A file that is in no container may yet have passed for a damaged image of one.
     heads = _head_of(image), image.data[:_HEAD].tobytes()
     return next((other for other in formats if any(map(other.fits, heads))), None)
@@ -193,6 +192,7 @@ def _legacy_relative(image: Image) -> str:
 
 
 def _why(image: Image, volume: Volume | None, named: bool) -> str:
+    """Word the likeliest reason that a file is no tape, and what to do about it."""
     losses = [fault for fault in volume.faults if fault.records] if volume is not None else []
     no_record = "it holds no whole GF3 record"
     if losses and image.lengths[image.bad].sum() * 2 > image.lengths.sum():

@@ -17,6 +17,8 @@ _CARDS_APART = re.compile(
     rb"001(?P<strays>.{1,%d}?)([0-8]).{76}002.{1,%d}?\2.{76}003" % (MOST_STRAY, MOST_STRAY),
     re.DOTALL,
 )
+_SAMPLE = 2**20  # bytes
+_MOST = 0.8  # the share of blocks that must have the usual length
 _STRAYS_SEEN = 4  # times that stray bytes must be seen in a dump, to be regular
 
 
@@ -27,10 +29,10 @@ def peel_strays_of_dump(image: Image, job: Unwrapping) -> list[Image]:
     """
     if not image.is_dump or len(image.data) < RECORD:
         return []
-    tape = TapeCharacters(image.data, recognise(image.data[: 2**20 : 17], [ASCII, EBCDIC]))
-    if cards := _CARDS_APART.search(tape.read(0, min(len(image.data), 2**20)).tobytes()):
+    tape = TapeCharacters(image.data, recognise(image.data[:_SAMPLE:17], [ASCII, EBCDIC]))
+    if cards := _CARDS_APART.search(tape.read(0, min(len(image.data), _SAMPLE)).tobytes()):
         return [image.blocked(LINE + len(cards["strays"]))]  # then they come off as from any tape
-    if _blocks_of_dump(tape, min(len(image.data), 2**20)) is None:
+    if _blocks_of_dump(tape, min(len(image.data), _SAMPLE)) is None:
         return []
     if (blocks := _blocks_of_dump(tape, len(image.data))) is None:
         return []
@@ -56,7 +58,7 @@ def _blocks_of_dump(tape: TapeCharacters, size: int) -> tuple[Ints, Ints] | None
     ends_file = np.append(np.isin(tape.take(starts[1:], 0, 1)[:, 0], (TAPE, FILE)), True)
     usual = lengths.max() if ends_file.all() else np.median(lengths[~ends_file])
     regular = (lengths == usual) | (ends_file & (lengths < usual))
-    if regular.mean() < 0.8:
+    if regular.mean() < _MOST:
         return None
     # A block that lost as many bytes as there are strays runs into the next. It is cut short.
     starts = np.union1d(starts, np.intersect1d(starts[lengths > usual] + int(usual), records))

@@ -86,7 +86,7 @@ def open_each(path: StrPath) -> Iterator[tuple[str, Tape | TapeError]]:
     inputs = Inputs([path])
     (given,) = read_inputs([path])
     tapes = given.tapes()
-    if not tapes or not tapes[0].files[0].is_known:
+    if not tapes or not tapes[0].files[0].is_ours:
         open_volumes([path])  # which says why
     if len(tapes) == 1:
         tapes = [tapes[0]._replace(name=given.name)]
@@ -119,6 +119,7 @@ def _tape_source(
 def _outline(
     volumes: Sequence[Volume], keep_orphans: bool, donors: Sequence[Area], splices: Sequence[int]
 ) -> Outline:
+    """Work out the structure of some volumes, and again without any last record that was cut."""
     findings = Findings()
     for volume in volumes:
         findings.extend(volume.findings)

@@ -27,7 +27,7 @@ def each_tape(source: Openable, **options: Any) -> Iterator[Tape | Findings]:
         with open_tape(sources, errors="ignore", **options) as tape:
             yield tape
         return
-    looks = {look.part: look for look in (_look_at(source, options) for source in sources)}
+    looks = {look.part: look for look in (_open_alone(source, options) for source in sources)}
     if all(look.error for look in looks.values()):
         open_tape([look.source for look in looks.values()], **options).close()  # which says why
     for parts in separate_tapes(order_dumps(list(looks))):
@@ -42,7 +42,7 @@ def each_tape(source: Openable, **options: Any) -> Iterator[Tape | Findings]:
                 yield opened
 
 
-class _Look(NamedTuple):
+class _InputAlone(NamedTuple):
     """What one input shows when it is opened alone. Only one is in memory at a time."""
 
     source: Input
@@ -50,17 +50,20 @@ class _Look(NamedTuple):
     error: TapeError | None = None
 
 
-def _look_at(source: Input, options: dict[str, Any]) -> _Look:
+def _open_alone(source: Input, options: dict[str, Any]) -> _InputAlone:
+    """Open one input by itself, to see where it belongs or why it cannot be read."""
     if not isinstance(source, str | os.PathLike):
         source = NamedBytes(name_of(source), load(source))  # a stream can be read only once
     try:
         volumes = open_volumes([source], **{n: options[n] for n in _VOLUME_OPTIONS if n in options})
     except TapeError as error:
-        return _Look(source, ReelPart(name_of(source)), error)
-    return _Look(source, ReelPart.of_all(name_of(source), volumes))
+        return _InputAlone(source, ReelPart(name_of(source)), error)
+    return _InputAlone(source, ReelPart.of_all(name_of(source), volumes))
 
 
-def _open_group(group: list[_Look], options: dict[str, Any]) -> tuple[Tape | None, list[_Look]]:
+def _open_group(
+    group: list[_InputAlone], options: dict[str, Any]
+) -> tuple[Tape | None, list[_InputAlone]]:
     """Open the inputs of one tape, and give those that are no part of it."""
     refused = [look for look in group if look.error]
     if refused and not any(look.part.names and look.part.ended for look in group):

@@ -35,6 +35,7 @@ class UnwrappedInput:
         self.contents = self._peel()
 
     def _peel(self) -> list[Content]:
+        """Find the files in the input, or those below the member that was asked for."""
         job = Unwrapping(wanted="" if self.name == self._root.name else self.name)
         contents = Peeler(self._options, job).contents(self._root)
         contents = [content for content in contents if job.wants(content.name)]
@@ -76,6 +77,7 @@ class UnwrappedInput:
         return tapes[0].files
 
     def _no_tape(self) -> NotGf3Error:
+        """Make the error for a bundle that holds no tape."""
         filled = [content for content in self.contents if content.image.lengths.any()]
         doubts = "".join(f" {doubt}" for doubt in doubts_of(self.contents)[:1])
         if len(filled) == 1:
@@ -140,15 +142,15 @@ def open_volumes(
         given.report_others(chosen, findings)
         if container == "lines" and not given.is_bundle:
             _check_lines(chosen[0])
-    unknown = [c for g in inputs if not g.is_bundle for c in g.contents if not c.is_known]
+    unknown = [c for g in inputs if not g.is_bundle for c in g.contents if not c.is_ours]
     if len(unknown) == len(files):
-        raise _refuse(max(unknown, key=_strangeness), named=bool(container or code))
-    for stranger in filter(_is_stranger, unknown):
-        if not _precedes_test_file(stranger, files):
-            raise _refuse(stranger, named=bool(container or code))
+        raise _refusal_of(max(unknown, key=_rank_for_refusal), named=bool(container or code))
+    for foreign in filter(_is_foreign, unknown):
+        if not _precedes_test_file(foreign, files):
+            raise _refusal_of(foreign, named=bool(container or code))
         message = "This file stands before the test file, and is not GF3."
-        findings.add("foreign-file", message, source=stranger.name)
-        files.remove(stranger)
+        findings.add("foreign-file", message, source=foreign.name)
+        files.remove(foreign)
     volumes = as_volumes(files)
     volumes[0].findings.extend(findings)
     return volumes
@@ -161,6 +163,7 @@ def holds_data(source: Source) -> bool:
 
 
 def _check_lines(content: Content) -> None:
+    """Refuse a file whose container was named as lines, if it has none."""
     is_text = content.volume is None or content.volume.container == "lines"
     if len(content.image.data) and not is_text:
         raise NotGf3Error(
@@ -169,14 +172,14 @@ def _check_lines(content: Content) -> None:
         )
 
 
-def _precedes_test_file(stranger: Content, files: Sequence[Content]) -> bool:
+def _precedes_test_file(foreign: Content, files: Sequence[Content]) -> bool:
     """Whether the first file of ours comes later, and is the dump of a test file."""
-    first = next(content for content in files if content.is_known)
-    return files.index(stranger) < files.index(first) and first.is_gf3 and not first.records
+    first = next(content for content in files if content.is_ours)
+    return files.index(foreign) < files.index(first) and first.is_gf3 and not first.records
 
 
-def _is_stranger(content: Content) -> bool:
-    """Whether a file among those of a tape is something else.
+def _is_foreign(content: Content) -> bool:
+    """Whether a file that is given among those of a tape is something else.
 
     It is not if it is empty, or all whole records, or was lost to the drive.
     """
@@ -187,12 +190,13 @@ def _is_stranger(content: Content) -> bool:
     return any(fault.records for fault in faults) and not was_ours
 
 
-def _strangeness(content: Content) -> tuple[bool, bool]:
-    """A key by which the file that best explains a refusal is the greatest."""
-    return _is_stranger(content), len(content.image.data) > 0
+def _rank_for_refusal(content: Content) -> tuple[bool, bool]:
+    """Rank a file by how well it explains a refusal: foreign first, then not empty."""
+    return _is_foreign(content), len(content.image.data) > 0
 
 
-def _refuse(content: Content, *, named: bool) -> TapeError:
+def _refusal_of(content: Content, *, named: bool) -> TapeError:
+    """Make the error for a file that is no tape. `named`: its container or code was given."""
     if not len(content.image.data):
         return EmptyImageError(f"{content.name} is empty; check that it was copied whole.")
     return refusal(content.image, content.volume, named=named)

@@ -68,6 +68,7 @@ def _next_header(data: Bytes, start: int) -> int:
 
 
 def _member(bundle: Image, job: Unwrapping, header: "TarInfo", name: str) -> Image:
+    """Make an image of one member of a tar file, which may be cut short."""
     stored = bundle.data[header.offset_data :]
     content = _filled(stored, job, header) if header.issparse() else stored[: header.size]
     cut = Loss(len(content), len(content), "the tar file is cut short", "truncated")

@@ -40,6 +40,7 @@ def peel(image: Image, job: Unwrapping) -> list[Image]:
 
 
 def _directory(image: Image) -> list["ZipInfo"]:
+    """List the members of a zip file, or refuse it if the list is hurt."""
     import zipfile
 
     try:
@@ -52,6 +53,7 @@ def _directory(image: Image) -> list["ZipInfo"]:
 
 
 def _member(bundle: Image, job: Unwrapping, entry: "ZipInfo", name: str) -> Image:
+    """Make an image of one member of a zip file, and check it against its checksum."""
     if entry.flag_bits & _ENCRYPTED or entry.compress_type not in _METHODS:
         why = "encrypted" if entry.flag_bits & _ENCRYPTED else "in a compression that is not read"
         raise ImageError(f"{name} is {why}; extract it with unzip or 7z, and open that.")
