@@ -1,7 +1,7 @@
 """Runs of rows that lie end to end, such as the cycles of each series in a batch."""
 
 from bisect import bisect_left
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any, Self
 
@@ -11,6 +11,19 @@ from numpy.typing import ArrayLike, NDArray
 Indexes = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 Floats = NDArray[np.float64]
+
+CHUNK = 2048
+"""Records handled at once: 4 MB fits the cache, and threads seldom wait for the GIL."""
+
+
+def chunks(count: int) -> Iterator[slice]:
+    """Cut so many records into slices of `CHUNK`."""
+    return (slice(start, start + CHUNK) for start in range(0, count, CHUNK))
+
+
+def in_chunks(records: Indexes) -> Iterator[Indexes]:
+    """Cut a list of records into parts of `CHUNK`."""
+    return (records[chunk] for chunk in chunks(len(records)))
 
 
 class Runs:

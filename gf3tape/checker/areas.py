@@ -13,9 +13,8 @@ from gf3tape.records.area import Area
 from gf3tape.records.fields import BLANK, NINE
 from gf3tape.records.headers import CYCLE_HEAD, CYCLES, HEADER, SERIES
 from gf3tape.records.layout import RECORD
-from gf3tape.runs import Indexes, Mask, groups
+from gf3tape.runs import Indexes, Mask, chunks, groups
 from gf3tape.sequence.definitions import NO_AREA
-from gf3tape.sequence.stream import chunks
 
 _FOREIGN_PRINTABLE = FOREIGN & (
     np.arange(256) >= BLANK

@@ -11,9 +11,8 @@ from gf3tape.findings import Finding, Findings
 from gf3tape.model.source import TapeSource
 from gf3tape.records.fields import Chars
 from gf3tape.records.layout import LINE, RECORD, Slot
-from gf3tape.runs import Indexes, Mask
+from gf3tape.runs import CHUNK, Indexes, Mask
 from gf3tape.sequence.entries import LOST
-from gf3tape.sequence.stream import CHUNK
 
 T = TypeVar("T")
 

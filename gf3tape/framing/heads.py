@@ -15,7 +15,6 @@ from gf3tape.framing.marking import (
     FirstBytes,
     LineMarks,
     Marking,
-    batches,
     hold_records,
     is_next_line_number,
     learn_marking,
@@ -26,7 +25,7 @@ from gf3tape.framing.marking import (
 from gf3tape.records.fields import BLANK
 from gf3tape.records.headers import CYCLE_HEAD, CYCLES, DEFINITIONS, HEADER, SERIES, TAPE, TEST
 from gf3tape.records.layout import LINE, LINES, RECORD, byte_class
-from gf3tape.runs import Mask
+from gf3tape.runs import Mask, in_chunks
 from tapeimg.charset import UNKNOWN
 from tapeimg.index import Bytes, Ints
 
@@ -57,7 +56,7 @@ class Heads:
         self.count, self.preceding, self.number = first.count, first.preceding, first.number
         self.grade = _grade_cycles(first, tape.marking)
         self.grade[first.lined] = _grade_lined(tape, first)
-        for batch in batches(np.flatnonzero(first.ids == TEST)):
+        for batch in in_chunks(np.flatnonzero(first.ids == TEST)):
             letters = (tape.take(first.starts[batch]) == TEST).sum(axis=1, dtype=np.int16)
             self.grade[batch] = np.where(letters == RECORD, SURE, letters > RECORD // 2)
 
@@ -121,9 +120,9 @@ def _grade_lined(tape: TapeCharacters, heads: FirstBytes) -> Ints:
     marked &= is_next_line_number(first, second) | ~marking.has_numbers[ids]
     by_record = marking.numbers_by_record[ids]
     grade = np.where(marked & by_record & (first % LINES == 1), SURE, (first == 1) * SHAPED)
-    for batch in batches(np.flatnonzero(marked & ~by_record & marking.is_next[nexts])):
+    for batch in in_chunks(np.flatnonzero(marked & ~by_record & marking.is_next[nexts])):
         grade[batch] = _grade_by_habit(tape, starts[batch], ids[batch], first[batch])
-    for batch in batches(np.flatnonzero(grade == NOTHING)):
+    for batch in in_chunks(np.flatnonzero(grade == NOTHING)):
         marks, kinds = LineMarks(tape.take(starts[batch])), ids[batch]
         right = (marks.has_id & marks.due).sum(axis=1) + (marks.placed & marks.due).sum(axis=1)
         enough = np.where(kinds == SERIES, _MARKS_OF_HEADER, _MARKS_OF_LINES)
@@ -180,7 +179,7 @@ def made_of_two(tape: TapeCharacters, heads: Heads) -> Mask:
     """Whether each record starts as one record and ends with the numbered lines of another."""
     torn = np.zeros(len(heads.ids), bool)
     suspects = tape.marking.has_ids[heads.ids] & ~ends_in_place(tape, heads)
-    for batch in batches(np.flatnonzero(suspects)):
+    for batch in in_chunks(np.flatnonzero(suspects)):
         marks = LineMarks(tape.take(heads.starts[batch]))
         last_four = numbered_lines(heads.ids[batch])[:, None] - np.arange(1, 5)
         foreign = np.take_along_axis(marks.foreign, last_four, axis=1)
@@ -201,7 +200,7 @@ def are_wiped(tape: TapeCharacters, heads: Heads) -> Mask:
     probes = tape.probe(heads.starts, _PROBES) == zero
     if not probes.any():
         return wiped
-    for batch in batches(np.flatnonzero(probes.any(axis=1))):
+    for batch in in_chunks(np.flatnonzero(probes.any(axis=1))):
         zeros = tape.take(heads.starts[batch]) == zero
         wiped[batch] = zeros.reshape(len(batch), -1, _HOLE).all(axis=2).any(axis=1)
     wiped |= probes[:, -1] & (zero == 0)

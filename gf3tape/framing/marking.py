@@ -30,7 +30,7 @@ from gf3tape.records.headers import (
 )
 from gf3tape.records.layout import LINE, LINES, RECORD, byte_class
 from gf3tape.records.notes import LINE_NUMBER
-from gf3tape.runs import Mask, among
+from gf3tape.runs import Mask, among, in_chunks
 from tapeimg.index import Bytes, Ints
 
 Take = Callable[[Ints, int, int], Bytes]
@@ -50,7 +50,6 @@ IS_PADDING = byte_class(PADDING)
 _COUNTERS = [slice(*CYCLE_HEAD.slot(name).span) for name in ("cycles", "preceding", "number")]
 _TENS = 10 ** np.arange(9, dtype=np.int32)[::-1]
 _SAMPLE = 16  # records of each kind that are looked at whole
-_BATCH = 4096
 _COUNT_AND_FLAG = 5  # the bytes of those two fields of a header
 
 
@@ -125,11 +124,6 @@ def is_next_line_number(earlier: Ints, later: Ints) -> Mask:
 def numbered_lines(ids: Bytes) -> Ints:
     """Give how many lines of each record should carry its id and a number."""
     return np.where(ids == SERIES, FIXED_LINES, IS_LINED[ids] * LINES)
-
-
-def batches(indexes: Ints) -> list[Ints]:
-    """Split some records into as many as are looked at whole at one time."""
-    return [indexes[at : at + _BATCH] for at in range(0, len(indexes), _BATCH)]
 
 
 class LineMarks:
@@ -213,7 +207,7 @@ def hold_records(first: FirstBytes, *, ordered: bool = True) -> Mask:
         earlier, these = unnumbered - 1, ids[unnumbered]
         may_follow = LAWFUL[ids[earlier], these] | (first.nexts[earlier] == these)
         unnumbered = unnumbered[may_follow | (earlier < 0)]
-    for batch in batches(unnumbered):
+    for batch in in_chunks(unnumbered):
         marks = LineMarks(first.take(first.starts[batch], 0, HEADER.width))
         found[batch] = marks.worded | (marks.consecutive.sum(axis=1) >= 2)
     return found

@@ -13,12 +13,11 @@ from gf3tape.framing.marking import number, numbered_lines
 from gf3tape.records.fields import BLANK
 from gf3tape.records.headers import CYCLES, SERIES
 from gf3tape.records.layout import LINE, LINES, RECORD
-from gf3tape.runs import Mask
+from gf3tape.runs import Mask, chunks
 from tapeimg.charset import Charset
 from tapeimg.index import Bytes, Ints
 
 _MARGIN = 176  # the most blanks that may follow a line's last column
-_BATCH = 4096
 _SAMPLE = 40_000  # lines
 
 
@@ -141,8 +140,7 @@ def _overflows(lines: PaddedLines, long: Ints) -> Mask:
     """Whether each of these lines holds more than blanks past its last column."""
     excess = lines.lengths[long] - lines.width
     over: Mask = excess > _MARGIN
-    for at in range(0, len(long), _BATCH):
-        part = slice(at, at + _BATCH)
+    for part in chunks(len(long)):
         text = gather(lines.data, lines.starts[long[part]] + lines.width, _MARGIN)
         marked = ~np.isin(lines.charset.decode(text), list(b" \t"))
         over[part] |= (marked & (np.arange(_MARGIN) < excess[part, None])).any(axis=1)

@@ -9,9 +9,9 @@ from gf3tape.findings import Finding, Findings
 from gf3tape.framing.characters import TapeCharacters
 from gf3tape.framing.faults import Fault, summarise
 from gf3tape.framing.framed import FramedRecords
-from gf3tape.framing.marking import batches
 from gf3tape.records.headers import CYCLE_HEAD, TAPE
 from gf3tape.records.layout import RECORD, byte_class
+from gf3tape.runs import in_chunks
 from tapeimg.charset import (
     BAD_PARITY,
     BRACKETS,
@@ -96,7 +96,7 @@ class Volume:
                 "parity", message, source=self.name, record=record + 1, bytes=where, **place
             )
 
-        for batch in batches(np.arange(len(self))):
+        for batch in in_chunks(np.arange(len(self))):
             rows, places = np.nonzero(self.take(batch) == BAD_PARITY)
             found = map(finding, map(int, batch[rows]), map(int, places))
             self.findings.add_many("parity", len(rows), found)

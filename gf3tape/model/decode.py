@@ -13,8 +13,7 @@ from gf3tape.model.schema import COORDINATES
 from gf3tape.model.source import FindingBatch, TapeSource
 from gf3tape.model.times import NAT
 from gf3tape.model.values import RecordDecoder
-from gf3tape.runs import Indexes, Runs
-from gf3tape.sequence.stream import CHUNK
+from gf3tape.runs import CHUNK, Indexes, Runs
 
 T = TypeVar("T")
 R = TypeVar("R")

@@ -19,9 +19,8 @@ from gf3tape.model.timing import ClockRows
 from gf3tape.model.values import RecordDecoder
 from gf3tape.records.fields import Chars
 from gf3tape.records.headers import CYCLES, HEADER, LIMITS
-from gf3tape.runs import Floats, Indexes, Mask, Runs, groups
+from gf3tape.runs import Floats, Indexes, Mask, Runs, chunks, groups
 from gf3tape.sequence.entries import LOST
-from gf3tape.sequence.stream import chunks
 
 _COORDINATES = ("time", *AXES)
 _SCATTER = 3 / 60  # degrees; so far past its header's limits, a position is still inside

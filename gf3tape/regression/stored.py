@@ -16,8 +16,7 @@ from gf3tape.records.layout import LINE
 from gf3tape.regression.align import align_words, unpaired
 from gf3tape.regression.comparison import Tally
 from gf3tape.regression.digests import of_rows
-from gf3tape.runs import Indexes
-from gf3tape.sequence.stream import CHUNK
+from gf3tape.runs import CHUNK, Indexes
 from tapeimg.errors import InputChangedError, UsageError
 from tapeimg.index import Bytes
 from tapeimg.source import can_be_read_again, load, rereadable

@@ -13,9 +13,9 @@ from gf3tape.opening import Openable, opened
 from gf3tape.records.headers import TAPE_HEADER, TapeHeader
 from gf3tape.repair import notes as remarks
 from gf3tape.repair.rebuild import Rebuilder
-from gf3tape.runs import Indexes, Runs
+from gf3tape.runs import CHUNK, Indexes, Runs
 from gf3tape.sequence.reels import reels_of
-from gf3tape.sequence.stream import CHUNK, Stream
+from gf3tape.sequence.stream import Stream
 from gf3tape.writer.batch import WriteError
 from gf3tape.writer.headers import tape_header
 from gf3tape.writer.names import explanations

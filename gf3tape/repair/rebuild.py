@@ -15,10 +15,9 @@ from gf3tape.records.layout import LINE, RECORD
 from gf3tape.records.notes import LINE_NUMBER
 from gf3tape.repair import notes as remarks
 from gf3tape.repair.areas import AreaRecords, AreaRepair, blank_after, conforming
-from gf3tape.runs import Indexes, Mask, Runs, groups
+from gf3tape.runs import CHUNK, Indexes, Mask, Runs, groups
 from gf3tape.sequence.definitions import NO_AREA
 from gf3tape.sequence.entries import LOST, last_where
-from gf3tape.sequence.stream import CHUNK
 from gf3tape.writer.batch import WriteError
 from gf3tape.writer.definitions import given_layout
 from gf3tape.writer.headers import renewed_headers

@@ -9,9 +9,9 @@ from gf3tape.records.fields import BLANK, Chars
 from gf3tape.records.headers import HEADER, SERIES
 from gf3tape.records.layout import LINE, LINES
 from gf3tape.records.notes import LINE_NUMBER
-from gf3tape.runs import Indexes, Mask, Runs, distinct_values
+from gf3tape.runs import Indexes, Mask, Runs, chunks, distinct_values
 from gf3tape.sequence.entries import last_where
-from gf3tape.sequence.stream import Stream, chunks
+from gf3tape.sequence.stream import Stream
 
 TRIED = 8  # records; more would add little
 

@@ -9,10 +9,9 @@ from gf3tape.findings import Findings
 from gf3tape.records.headers import CYCLE_HEAD, CYCLES, FILE, HEADER, NOTE
 from gf3tape.records.layout import DIGEST_WEIGHTS, RECORD
 from gf3tape.records.notes import read_notes
-from gf3tape.runs import Mask
+from gf3tape.runs import Mask, chunks
 from gf3tape.sequence.evidence import Evidence
 from gf3tape.sequence.links import LONGEST_BLOCK, Links
-from gf3tape.sequence.stream import chunks
 from tapeimg.words import counted
 
 MISREAD_BYTES = 16  # two cycle records with one head, and no more differences, are one record

@@ -12,14 +12,6 @@ from gf3tape.records.layout import RECORD, Layout
 from gf3tape.runs import Indexes, Runs
 from tapeimg.errors import UsageError
 
-CHUNK = 2048
-"""Records handled at once: 4 MB fits the cache, and threads seldom wait for the GIL."""
-
-
-def chunks(count: int) -> Iterator[slice]:
-    """Cut so many records into slices of `CHUNK`."""
-    return (slice(start, start + CHUNK) for start in range(0, count, CHUNK))
-
 
 class Stream:
     """The records of some volumes, end to end.

@@ -15,8 +15,7 @@ from gf3tape.records.fields import Chars
 from gf3tape.records.headers import CYCLES, FILE, HEADER, NOTE, SERIES
 from gf3tape.records.layout import LINE, LINES, RECORD, Layout
 from gf3tape.records.notes import LINE_NUMBER
-from gf3tape.runs import Mask, Runs
-from gf3tape.sequence.stream import CHUNK
+from gf3tape.runs import CHUNK, Mask, Runs
 from gf3tape.writer.batch import WriteError
 from gf3tape.writer.output import Output, Sink, Written, due_marks
 from gf3tape.writer.plan import NONE, FinishedRecords, Plan, TapePlan, on_reels, with_headings

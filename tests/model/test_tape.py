@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gf3tape
-from gf3tape.sequence.stream import CHUNK
+from gf3tape.runs import CHUNK
 from tests import gf3
 from tests.gf3 import parameter as p
 from tests.reading import read

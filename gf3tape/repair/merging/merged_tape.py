@@ -13,8 +13,7 @@ from gf3tape.repair.merging import gaps
 from gf3tape.repair.merging.alignment import Alignment
 from gf3tape.repair.merging.report import report_sources
 from gf3tape.repair.merging.votes import Votes
-from gf3tape.runs import Indexes, Mask, Runs
-from gf3tape.sequence.stream import CHUNK
+from gf3tape.runs import CHUNK, Indexes, Mask, Runs
 from gf3tape.writer.output import Sink, due_marks
 from tapeimg.errors import UsageError
 from tapeimg.words import counted

@@ -22,9 +22,9 @@ from gf3tape.records.headers import (
     TEST,
 )
 from gf3tape.records.layout import DIGEST_WEIGHTS
-from gf3tape.runs import Indexes, Mask, Runs
+from gf3tape.runs import CHUNK, Indexes, Mask, Runs
 from gf3tape.sequence.entries import LOST
-from gf3tape.sequence.stream import CHUNK, Stream
+from gf3tape.sequence.stream import Stream
 from tapeimg.charset import BRACKETS, TRANSLATION_TABLE
 
 LANES = 8

@@ -9,8 +9,7 @@ from gf3tape.records.fields import Chars
 from gf3tape.records.layout import RECORD
 from gf3tape.repair.merging.alignment import ABSENT, Alignment
 from gf3tape.repair.merging.report import describe_dispute
-from gf3tape.runs import Indexes, Mask
-from gf3tape.sequence.stream import CHUNK
+from gf3tape.runs import CHUNK, Indexes, Mask
 from tapeimg.charset import BAD_PARITY
 
 
