@@ -109,7 +109,7 @@ class _Mapping(mmap.mmap):
 
 def _mapping_of(data: object) -> _Mapping | None:
     """Find the mapped file that an array is a view of, if it is one."""
-    while isinstance(data, np.ndarray | memoryview):
+    while isinstance(data, (np.ndarray, memoryview)):
         data = data.base if isinstance(data, np.ndarray) else data.obj
     return data if isinstance(data, _Mapping) else None
 

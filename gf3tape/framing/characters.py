@@ -13,29 +13,36 @@ from tapeimg.charset import Charset
 from tapeimg.index import Bytes, Ints
 from tapeimg.source import check_mapping
 
+_FEW = 64  # rows, which are copied sooner than their spacing is looked at
+
 
 def gather(data: Bytes, starts: Ints, width: int) -> Bytes:
-    """`width` bytes from each start, with zeros past the end. Even spacing gives a view."""
+    """`width` bytes from each start, with zeros past the end. It may be a read-only view."""
     check_mapping(data)
     last = len(data) - width
     if not len(starts) or not width:
         return np.empty((len(starts), width), np.uint8)
-    if starts.max() > last:
+    try:
+        # As one item each, rows are copied whole and not byte by byte.
+        windows = np.ndarray(max(last + 1, 0), f"V{width}", data, strides=(1,))
+        spaced = _as_slice(starts) if len(starts) > _FEW and starts[-1] <= last else None
+        rows = windows[starts if spaced is None else spaced][:, None].view(np.uint8)
+    except IndexError:
         edge, late = max(last, 0), starts > last
         tail = np.concatenate([data[edge:], np.zeros(width, np.uint8)])
         rows = np.empty((len(starts), width), np.uint8)
         rows[~late] = gather(data, starts[~late], width)
         rows[late] = gather(tail, np.minimum(starts[late], len(data)) - edge, width)
         return rows
-    # As one item each, rows are copied whole and not byte by byte.
-    windows = np.ndarray(last + 1, f"V{width}", data, strides=(1,))
-    steps = starts[1:] - starts[:-1]
-    step = steps[0] if len(steps) else 1
-    even = step > 0 and (steps == step).all()
-    chosen = windows[starts[0] : starts[-1] + 1 : step] if even else windows[starts]
-    rows = chosen[:, None].view(np.uint8)
-    rows.flags.writeable = not even
+    rows.flags.writeable = spaced is None
     return rows
+
+
+def _as_slice(starts: Ints) -> slice | None:
+    """Give the slice that some places make, if they rise by even steps."""
+    steps = starts[1:] - starts[:-1]
+    is_even = steps[0] > 0 and (steps == steps[0]).all()
+    return slice(starts[0], starts[-1] + 1, steps[0]) if is_even else None
 
 
 class TapeCharacters:

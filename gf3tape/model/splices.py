@@ -9,13 +9,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from gf3tape.model import timing
 from gf3tape.model.coordinates import axis_of, clock_of
 from gf3tape.model.positions import AXES, degrees_past
 from gf3tape.model.row_records import RowRecords
 from gf3tape.model.schema import Level, Schema
 from gf3tape.model.source import TapeSource
 from gf3tape.model.times import DAY, MINUTE, NAT, HeaderTimes, Part, Times, as_spans
-from gf3tape.model.timing import ClockRows
 from gf3tape.model.values import RecordDecoder
 from gf3tape.records.fields import Chars
 from gf3tape.records.headers import CYCLES, HEADER, LIMITS
@@ -229,7 +229,7 @@ def _by_time(decoder: RecordDecoder, heads: Chars) -> tuple[Floats, Mask]:
         return np.full(runs.total, np.nan), np.zeros(runs.total, bool)
     headers = HeaderTimes.read(heads)
     values = {column: decoder.values(column) for column in clock.columns}
-    times, _, by_order = ClockRows(clock, values, runs, headers).times()
+    times, _, by_order = timing.ClockRows(clock, values, runs, headers).times()
     # With no end, only the records before can tell a record's day, year or century.
     has_one_limit = np.isnat(headers.start) != np.isnat(headers.end)
     times = np.where(runs.spread(headers.has_end | (has_one_limit & (not by_order))), times, NAT)

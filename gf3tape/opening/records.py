@@ -18,7 +18,6 @@ from gf3tape.framing.framed import FramedRecords
 from gf3tape.opening.blocks import pad_trimmed, trimmed_width, without_noise
 from gf3tape.opening.evidence import is_gf3
 from gf3tape.records.headers import TEST
-from gf3tape.records.layout import RECORD
 from tapeimg.charset import ASCII, EBCDIC, EIGHT_BIT_ASCII, Charset, learn, recognise
 from tapeimg.image import Image
 from tapeimg.index import LINE, Bytes
@@ -158,8 +157,8 @@ def _skip_foreign_files(
 def _tape_start(image: Image) -> int:
     """The first entry of the first tape file that begins as a GF3 tape does; 0 if none does."""
     for first in np.flatnonzero(np.append(True, image.marks[:-1]) & ~image.marks)[:_FILES_BEFORE]:
-        blocks = np.arange(first, min(first + 3, len(image)))
-        blocks = blocks[:1] if image.lengths[first] > 3 * LINE else blocks
-        if _TAPE_START.match(image.joined(blocks)[:RECORD].tobytes()):
+        count = 1 if image.lengths[first] > 3 * LINE else 3  # cards, to the translation table
+        blocks = (image[entry] or b"" for entry in range(first, min(first + count, len(image))))
+        if _TAPE_START.match(b"".join(blocks)):
             return int(first)
     return 0

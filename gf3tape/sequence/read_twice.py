@@ -9,7 +9,7 @@ from gf3tape.findings import Findings
 from gf3tape.records.headers import CYCLE_HEAD, CYCLES, FILE, HEADER, NOTE
 from gf3tape.records.layout import DIGEST_WEIGHTS, RECORD
 from gf3tape.records.notes import read_notes
-from gf3tape.runs import Mask, chunks
+from gf3tape.runs import Mask, in_chunks
 from gf3tape.sequence.evidence import Evidence
 from gf3tape.sequence.links import LONGEST_BLOCK, Links
 from tapeimg.words import counted
@@ -152,6 +152,6 @@ def _digest(links: Links, digests: NDArray[np.uint64], chosen: Mask, start: int,
     """Set the digest of each chosen record from its bytes `start` to `stop`."""
     weights = DIGEST_WEIGHTS[: (stop - start) // 8]
     at = np.flatnonzero(chosen)
-    for chunk in (at[part] for part in chunks(len(at))):
+    for chunk in in_chunks(at):
         words = np.ascontiguousarray(links.stream.take(links.records[chunk], start, stop))
         digests[chunk] = words.view(np.uint64) @ weights

@@ -6,7 +6,7 @@ from functools import partial
 
 from tapeimg.containers import simh, tif
 from tapeimg.containers.aws import AwsReader
-from tapeimg.containers.base import NEAR, FrameReader
+from tapeimg.containers.base import NEAR, PROOF, FrameReader
 from tapeimg.containers.faketape import FakeTapeReader
 from tapeimg.containers.tpc import TpcReader
 from tapeimg.errors import ContainerNameError
@@ -56,7 +56,11 @@ def detect(data: Bytes, container: str | None = None) -> tuple[FrameReader | Non
 
 def _best(readers: list[FrameReader], data: Bytes) -> tuple[FrameReader, str] | None:
     """The reader that finds the most sound blocks. One block alone may be chance."""
-    scores = [(reader.evidence(), False, reader) for reader in readers]
+    scores = []
+    for reader in readers:
+        if (blocks := reader.evidence()) >= PROOF:
+            return reader, reader.reason(late=False)
+        scores.append((blocks, False, reader))
     if all(blocks < 2 for blocks, _, _ in scores):
         is_text = bool((data[: 2 * NEAR] & 0x7F).all())
         possible = (reader for reader in readers if not (is_text and reader.has_zeros))
