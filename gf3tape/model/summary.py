@@ -1,7 +1,5 @@
 """What is on a tape, from one pass over its values: extents and ranges."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from gf3tape.model.extents import Extents
@@ -11,14 +9,12 @@ from gf3tape.records.definition import Parameter
 from gf3tape.runs import Runs
 
 
-@dataclass
 class Range:
     """How many values a column has, and the least and greatest if they are numbers."""
 
-    parameter: Parameter
-    count: int = 0
-    minimum: float = np.nan
-    maximum: float = np.nan
+    def __init__(self, parameter: Parameter) -> None:
+        self.parameter, self.count = parameter, 0
+        self.minimum = self.maximum = np.nan
 
 
 class Summary:

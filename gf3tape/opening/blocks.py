@@ -15,7 +15,7 @@ from tapeimg.limits import MOST_STRAY
 from tapeimg.wrappers import Unwrapping, stray
 
 # The start of a record, or a piece of its numbers: what is left of a block, and no noise.
-_REMAINS = re.compile(rb"[0-8][0-9]|[0-8]\Z|[ 0-9.+-]*[0-9][ -Z]*\Z")
+_REMAINS = rb"[0-8][0-9]|[0-8]\Z|[ 0-9.+-]*[0-9][ -Z]*\Z"
 _RARE = 0.01  # the share of blocks that damage may have made too long
 _TRIMMED_TO_ONE = 20  # short blocks, at least, for each that still ends in blanks
 _IS_TEXT = byte_class(bytes([*range(0x20, 0x7F), BAD_PARITY]))
@@ -64,7 +64,7 @@ def without_noise(image: Image, code: Charset, *, trimmed: bool) -> Image:
         is_noise = (~_IS_TEXT[text] & inside).any(axis=1)
     else:
         pieces = zip(text, image.lengths[entries], strict=True)
-        is_noise = np.array([not _REMAINS.match(row[:n].tobytes()) for row, n in pieces], bool)
+        is_noise = np.array([not re.match(_REMAINS, row[:n].tobytes()) for row, n in pieces], bool)
     quiet = image.with_index(image.index.take(np.delete(np.arange(len(image)), entries[is_noise])))
     quiet.noise += tuple(image.offsets[entries[is_noise]].tolist())
     return quiet

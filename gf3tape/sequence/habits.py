@@ -4,8 +4,7 @@ A departure that one fixed rule explains wherever it could show is a habit. Dama
 departs from what the writer does elsewhere.
 """
 
-from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -28,8 +27,7 @@ _SMALL_BLOCK = 4  # records; after a loss so small, a series count may equal the
 Flagging = Literal["all but the last", "all but the first", "all", "none", "by number"]
 
 
-@dataclass(frozen=True)
-class Habits:
+class Habits(NamedTuple):
     """How one tape was written. The defaults are the standard's way."""
 
     marking: Marking = STANDARD_MARKING
@@ -68,8 +66,7 @@ def learn_habits(links: Links) -> Habits:
     headers_all_there = all_counted[links.cycle_records] | has_no_headers
     next_bytes = chain.learn_chain(links, rolled(all_counted), miscounted)
     disturbed = links.after_gap | (chain.unannounced(links) & ~chain.explained(links, next_bytes))
-    habits = replace(
-        habits,
+    habits = habits._replace(
         next_bytes=next_bytes,
         counters=cycle_records.learn(~cycle_records.after(disturbed), headers_all_there),
         notes_number_on=_learn_note_numbers(links, ~disturbed[links.notes]),
@@ -209,7 +206,7 @@ def _with_series_count(habits: Habits, links: Links, seen: Indexes, disturbed: M
     too_many = (of_records | (lacking > np.maximum(seen, LONGEST_BLOCK)))[wrong].all()
     mostly_wrong = wrong.sum() * 2 >= witnesses.sum()
     unkept = wrong.any() and mostly_wrong and (wrong.sum() > 1 or too_many)
-    return replace(habits, counts_series=not unkept, short_nines=frozenset(nines))
+    return habits._replace(counts_series=not unkept, short_nines=frozenset(nines))
 
 
 def _means_unknown(count: int, lacking: Floats) -> bool:

@@ -5,7 +5,7 @@ An input may be a whole reel, or a dump of some of its files.
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Self
 
@@ -108,11 +108,11 @@ def _cycle_counts(head: bytes) -> tuple[int, int]:
     return counters.cycles or 0, counters.preceding or 0
 
 
-@dataclass(eq=False)
 class _ReelInputs:
     """The inputs that make up one reel, in their order."""
 
-    parts: list[ReelPart] = field(default_factory=list)
+    def __init__(self, parts: Sequence[ReelPart] = ()) -> None:
+        self.parts = list(parts)
 
     @property
     def header(self) -> ReelPart:

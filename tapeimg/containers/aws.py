@@ -26,7 +26,7 @@ _METHODS = {0: None, _ZLIB: "zlib", _BZIP2: "bzip2"}
 _CHUNK_FLAGS = frozenset(
     place | method for place in (0, _FIRST, _LAST, _WHOLE) for method in _METHODS
 )
-_VALID_FLAGS = np.isin(np.arange(256), [_MARK, *_CHUNK_FLAGS])
+_VALID_FLAGS = np.array([flags == _MARK or flags in _CHUNK_FLAGS for flags in range(256)])
 _CHUNK = 0xFFFF
 _BUS_TECH_ZLIB = 0x80  # in the second flag byte
 

@@ -31,7 +31,7 @@ _NAMED: dict[str, _Variants] = {
     "raw": [],
 }
 _ALL: _Variants = [*_simh(None), AwsReader, *_TIF, FakeTapeReader, TpcReader]  # first wins a tie
-_BLANK_TAPE = re.compile(rb"\0{8}\xff{4}(?![\0\xff]{4})")  # a double mark, SIMH's end, and a log
+_BLANK_TAPE = rb"\0{8}\xff{4}(?![\0\xff]{4})"  # a double mark, SIMH's end, and a log
 
 
 def detect(data: Bytes, container: str | None = None) -> tuple[FrameReader | None, str]:
@@ -49,7 +49,7 @@ def detect(data: Bytes, container: str | None = None) -> tuple[FrameReader | Non
     for reader in readers:
         # A longer row of zeros is more likely data, and so is FakeTape's mark, the digit 0.
         few = len(data) <= 16 * reader.header.size and not isinstance(reader, FakeTapeReader)
-        if (few or _BLANK_TAPE.match(reader.view)) and reader.chain(0) == (0, len(data)):
+        if (few or re.match(_BLANK_TAPE, reader.view)) and reader.chain(0) == (0, len(data)):
             return reader, f"it holds nothing but {reader.title} tape marks"
     return None, "no container's framing fits it"
 
@@ -65,5 +65,5 @@ def _best(readers: list[FrameReader], data: Bytes) -> tuple[FrameReader, str] | 
         is_text = bool((data[: 2 * NEAR] & 0x7F).all())
         possible = (reader for reader in readers if not (is_text and reader.has_zeros))
         scores += [(reader.late_evidence(), True, reader) for reader in possible]
-    blocks, late, reader = max(scores, key=lambda score: score[0], default=(0, False, None))
-    return (reader, reader.reason(late)) if reader and blocks else None
+    blocks, late, best = max(scores, key=lambda score: score[0], default=(0, False, None))
+    return (best, best.reason(late)) if best and blocks else None

@@ -14,7 +14,6 @@ HEADER = FrameHeader(Struct("previous" / Bytes(4), "length" / Bytes(4), "check" 
 _SIZE = HEADER.size
 _DIGITS = b"0123456789ABCDEFabcdef"
 _VALUES = np.array([int(chr(c), 16) if c in _DIGITS else -1 for c in range(256)], np.int8)
-_PAIRS = (_VALUES.clip(0)[:, None] + 16 * _VALUES.clip(0).astype(np.int32)).ravel()
 
 
 def _number(digits: bytes) -> int:
@@ -49,10 +48,8 @@ class FakeTapeReader(LinkedReader):
         return found & nonzero  # twelve zeros are a second mark, but far more often data
 
     def spans(self, offsets: Ints) -> tuple[Ints, Ints]:
-        # Each field is read as two pairs of digits.
-        pairs = self.strided("<u2", 0, self.size - 1)
-        high, low = (_PAIRS[pairs[offsets + np.array([[at], [at + 4]])]] for at in (0, 2))
-        previous, length = high << 8 | low
+        digits = _VALUES[self.data[offsets[:, None] + np.arange(8)]].clip(0).astype(np.int64)
+        previous, length = (digits.reshape(-1, 2, 4) @ 16 ** np.arange(3, -1, -1)).T
         return offsets - _SIZE - previous, offsets + _SIZE + length
 
     def evidence(self) -> int:
