@@ -340,7 +340,7 @@ class When(LayoutField):
         invalid |= (year < FIRST_YEAR) | (year > LAST_YEAR) | (month < 1) | (month > 12)
         leap = (second == 60) & (seconds == 86_400)
         if leap.any():
-            leap &= np.isin(days + 1, np.array(list(LEAP_SECONDS), "M8[D]"))
+            leap &= np.isin(days + np.timedelta64(1, "D"), np.array(list(LEAP_SECONDS), "M8[D]"))
         invalid |= (days.astype("M8[M]") != months) | (minute > 59) | ((second > 59) & ~leap)
         invalid = (invalid | (seconds > 86_400)) & (given > 0)
         values = days.astype("M8[s]") + seconds

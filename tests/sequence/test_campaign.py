@@ -34,7 +34,8 @@ def test_the_campaign_sees_a_column_that_is_missing_or_wrong(name, fault, monkey
         values = read(table, column)
         if column != name:
             return values
-        return values + 1 if fault == "wrong value" else np.full_like(values, None)
+        step = np.timedelta64(1, "us") if column == "time" else 1
+        return values + step if fault == "wrong value" else np.full_like(values, None)
 
     monkeypatch.setattr(Table, "__getitem__", spoil)
     assert fault in faults_of_first_trials()
