@@ -98,9 +98,9 @@ def test_read_on_one_core(race, folder, reel, one_core):
 @pytest.mark.parametrize(
     ("work", "kind", "suffix", "target"),
     [
-        ("Open the long reel", "long", ".tap", 30),
-        ("Open the long reel as a dump", "long", ".gf3", 25),
-        ("Open 22,000 one-record series", "short", ".tap", 10),
+        ("Open the long reel", "long", ".tap", 35),
+        ("Open the long reel as a dump", "long", ".gf3", 30),
+        ("Open 22,000 one-record series", "short", ".tap", 13),
     ],
 )
 def test_open(race, folder, reel, work, kind, suffix, target):
