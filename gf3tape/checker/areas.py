@@ -16,9 +16,8 @@ from gf3tape.records.layout import RECORD
 from gf3tape.runs import Indexes, Mask, chunks, groups
 from gf3tape.sequence.definitions import NO_AREA
 
-_FOREIGN_PRINTABLE = FOREIGN & (
-    np.arange(256) >= BLANK
-)  # reading reports control characters in values
+# Reading reports the control characters in values.
+_FOREIGN_PRINTABLE = FOREIGN & (np.arange(256) >= BLANK)
 _IN_NO_FIELD = np.iinfo(np.int16).max  # greater than any count of cycles
 
 

@@ -270,10 +270,8 @@ def _misplaced_parameters(written: _DefinitionCopies) -> Breaches:
     These are a flag or a statistic with no parameter before it, an exponent (EEEE) with no number
     after it, and the overflow indicator (CCCC) among the cycle parameters.
     """
-    parameters, header_count = (
-        written.definition.parameters,
-        len(written.definition.header_parameters),
-    )
+    parameters = written.definition.parameters
+    header_count = len(written.definition.header_parameters)
     first = parameters[0]
     if any(map(first.is_standard, ABOUT_THE_LAST)) and not first.attribute_of:
         yield written.breach_in_line(

@@ -74,10 +74,8 @@ class Checker:
         """Make a finding for each record of a breach. Its message quotes the wrong bytes."""
         for n, record in enumerate(breach.records.tolist()):
             message = breach.message if isinstance(breach.message, str) else breach.message(n)
-            start, stop = (
-                _byte_for_nth_record(breach.start, n),
-                _byte_for_nth_record(breach.stop, n),
-            )
+            start = _byte_for_nth_record(breach.start, n)
+            stop = _byte_for_nth_record(breach.stop, n)
             text = self.stream.record(record)[start:stop].decode("latin-1")
             place = self.outline.place(record, start, stop)
             yield Finding.of(code, message.replace("{}", ascii(text), 1), **place)

@@ -215,14 +215,12 @@ def _units_in_label(
             end = next((end for end in ends if plain_units(phrases[end]) in known), first + 1)
             phrase, word_before = phrases[end], words[first - 1][0] if first else ""
             found = known.get(plain_units(phrase))
-            is_surely_unit = (
-                fills_brackets and end - first == len(words)
-            ) or phrase.lower() not in _DOUBTFUL
+            is_alone = fills_brackets and end - first == len(words)
+            is_surely_unit = is_alone or phrase.lower() not in _DOUBTFUL
             if found == _SAME:
                 yield phrase, found
-            elif re.fullmatch(
-                "[0-9.*]+", word_before
-            ):  # a height or a period, or else 10 KPA for dbar
+            elif re.fullmatch("[0-9.*]+", word_before):
+                # It is a height or a period, unless it is such as 10 KPA for dbar.
                 if found and word_before.isdecimal() and int(word_before) * found.scale == 1:
                     yield phrase, _SAME
             elif is_surely_unit and plain_units(phrase) in known:

@@ -103,9 +103,8 @@ class Format(NamedTuple):
         if leftover and not repeated:
             extra = self.slots[used].descriptor
             raise FormatError(f"found {extra} after the last field", extra.position)
-        return _make_group(once, [head] if once else [], 0), _make_group(
-            repeated, repetitions, leftover
-        )
+        once_group = _make_group(once, [head] if once else [], 0)
+        return once_group, _make_group(repeated, repetitions, leftover)
 
     def _match(
         self, fields: Sequence[FieldSpec], next_slot: int, first_index: int, *, required: bool

@@ -19,7 +19,7 @@ from gf3tape.model.times import DAY, MINUTE, NAT, HeaderTimes, Part, Times, as_s
 from gf3tape.model.values import RecordDecoder
 from gf3tape.records.fields import Chars
 from gf3tape.records.headers import CYCLES, HEADER, LIMITS
-from gf3tape.runs import Floats, Indexes, Mask, Runs, chunks, groups
+from gf3tape.runs import Floats, Indexes, Mask, Runs, chunks, groups, rolled
 from gf3tape.sequence.entries import LOST
 
 _COORDINATES = ("time", *AXES)
@@ -129,7 +129,7 @@ class _Suspects:
         may_be_lost, ends_early = self._source.stream.starts_block[records], self._follows_short()
         # If the chain marks the last record of a series, a splice has taken that record too.
         nexts = self._source.stream.nexts[records]
-        said_more = np.roll(nexts, 1) != series.spread(nexts[series.ends - 1])
+        said_more = rolled(nexts) != series.spread(nexts[series.ends - 1])
         may_be_lost &= ~(said_more & (ends_early | self._follows_end()))
         header_alone = ~said_more & ends_early
 
@@ -151,8 +151,8 @@ class _Suspects:
 
     def _jumps(self, track: Track, least: Floats | float) -> Mask:
         """Mark the records that begin much farther from the last than nearby rows lie apart."""
-        across = np.abs(track.first - np.roll(track.last, 1)) * (self._series.places > 0)
-        steps = track.step, np.roll(track.step, 1), np.roll(across, 1), np.roll(across, -1)
+        across = np.abs(track.first - rolled(track.last)) * (self._series.places > 0)
+        steps = track.step, rolled(track.step), rolled(across), np.roll(across, -1)
         return np.asarray(across > np.fmax(_JUMP * np.fmax.reduce(steps), least))
 
     def _follows_short(self) -> Mask:
@@ -160,7 +160,7 @@ class _Suspects:
         rows, schemas = self._row_records.rows, self._source.schemas
         in_sets = np.array([any(c.level == Level.RECORD for c in s.columns) for s in schemas])
         is_short = rows < self._series.spread(self._series.reduce(np.maximum, rows))
-        return np.asarray(np.roll(is_short & ~in_sets[self._row_records.schemas], 1))
+        return rolled(is_short & ~in_sets[self._row_records.schemas])
 
     def _follows_end(self) -> Mask:
         """Mark the records after one that has reached the end that its header gives."""
@@ -188,7 +188,7 @@ class _Suspects:
         series, time, headers = self._series, self._time, self._headers
         start, end = _as_floats(headers.start), _as_floats(headers.end)
         opens_file = np.diff(self._source.outline.file_of, prepend=-1) > 0
-        before = np.where(opens_file, np.nan, np.roll(start, 1))[self._indexes]
+        before = np.where(opens_file, np.nan, rolled(start))[self._indexes]
         after = np.where(np.roll(opens_file, -1), np.nan, np.roll(start, -1))[self._indexes]
         start, end = start[self._indexes], end[self._indexes]
         first, last = series.reduce(np.fmin, time.first), series.reduce(np.fmax, time.last)

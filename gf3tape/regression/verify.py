@@ -60,11 +60,8 @@ def verify(
     )
     try:
         with open_rereadable(tape, **reading) as opened:
-            new, findings, safe_level = (
-                describe(opened),
-                opened.findings,
-                level_that_sees_all(opened),
-            )
+            new, findings = describe(opened), opened.findings
+            safe_level = level_that_sees_all(opened)
     except (ImageError, NotGf3Error):
         if not (whole_files and image_checksums(tape) == old["images"]):
             raise

@@ -196,9 +196,8 @@ def _where_to_cut(file: Plan, room: int, fresh: int) -> int:
     kinds = file["kind"][start : room + 1]
     # A series can be cut between two of its header records, or between two cycle records.
     inside = np.flatnonzero(np.isin(kinds[1:], (SERIES, CYCLES)) & (kinds[1:] == kinds[:-1]))
-    if heading_records + 1 + stop - start > fresh and len(
-        inside
-    ):  # 1 for the note that a file goes on
+    needed = heading_records + 1 + stop - start  # 1 for the note that a file goes on
+    if needed > fresh and len(inside):
         return int(start + inside[-1] + 1)
     return int(start) if start > heading_records else 0
 

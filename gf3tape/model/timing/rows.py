@@ -90,10 +90,8 @@ class ClockRows:
 
     def _anchor_as_whole_series(self, clock: Clock) -> Any:
         """Give the anchors of these runs for a clock, taking each run as a whole series."""
-        count, survey = (
-            len(self._values.runs),
-            self._with_clock(clock).survey(self._anchor_as_whole_series),
-        )
+        count = len(self._values.runs)
+        survey = self._with_clock(clock).survey(self._anchor_as_whole_series)
         return anchors(clock, survey, np.arange(count), self._values.headers, np.zeros(count, bool))
 
     def _with_clock(self, clock: Clock) -> "ClockRows":

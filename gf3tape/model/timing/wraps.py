@@ -236,10 +236,8 @@ def _anchor_by_start(dial: Dial, whole: Stretches, headers: HeaderTimes) -> Anch
         following = turn + Order.HALF_BACK.wraps(row.shown - start, length)
         return np.where(at_start, earliest, following), at_start
 
-    (first_turn, first_at_start), (last_turn, last_at_start) = (
-        turn_after_start(whole.first),
-        turn_after_start(whole.last),
-    )
+    first_turn, first_at_start = turn_after_start(whole.first)
+    last_turn, last_at_start = turn_after_start(whole.last)
     only_back = ~whole.have(Seen.SHORT_FORWARD | Seen.LONG_BACK)
     ends_at_start = last_at_start & ~first_at_start & (headers.start_parts > dial.period.part + 1)
     upcast = only_back & (whole.have(Seen.SHORT_BACK) | ends_at_start)

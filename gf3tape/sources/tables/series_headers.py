@@ -132,18 +132,13 @@ class SeriesHeaders:
         has_kinds = any(column.code == KIND_CODE for column in self._plan.columns)
         if has_kinds or TIME_PRECISION in self._plan.roles:  # so that its export has them again
             of_file = [*of_file, *(n for n in write_remarks([SECOND_VERSION]) if n not in notes)]
-        return header, (
-            *notes,
-            *_escaped(of_table if first_series == 0 else []),
-            *_escaped(of_file),
-        )
+        more = [*(of_table if first_series == 0 else []), *of_file]
+        return header, (*notes, *_escaped(more))
 
     def stated(self, series: int) -> tuple[Fields, Sequence[str]]:
         """Give the header fields and notes of a series that are stored or in the metadata."""
-        stored, from_meta = (
-            self._stored_file(series).series(self._numbers[series, 1]),
-            self._meta.series,
-        )
+        stored = self._stored_file(series).series(self._numbers[series, 1])
+        from_meta = self._meta.series
         return stored.fields | from_meta.fields, joined_notes(stored.notes, from_meta.notes)
 
     def of_series(self, series: int, coordinates: Fields) -> tuple[Header, Sequence[str]]:

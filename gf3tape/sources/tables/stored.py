@@ -120,9 +120,8 @@ def _read_file(about: Mapping[str, Any]) -> StoredFile:
     varying = {}
     for name, slot in HEADER_FIELDS.items():
         if isinstance(columns.get(name), list):
-            read: Callable[[Any], Any] = cache(
-                partial(_read_value, slot)
-            )  # equal values are shared
+            # The cache makes equal values one object.
+            read: Callable[[Any], Any] = cache(partial(_read_value, slot))
             varying[name] = list(map(read, columns.pop(name)))
     if any(len(values) != len(numbers) for values in (notes, *varying.values())):
         raise ValueError("the lists of a file's series differ in length")

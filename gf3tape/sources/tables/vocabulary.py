@@ -95,9 +95,8 @@ def code_of_p01(term: str) -> str:
 def _by_cf_name() -> dict[str, str]:
     """Give the four letters of a parameter by its CF standard name."""
     codes = {}
-    for identifier in reversed(
-        list(entries())
-    ):  # so that the first, and plainest, has the last word
+    # In reverse, so that the first entry, which is the plainest, is the one that stays.
+    for identifier in reversed(list(entries())):
         if name := describe(usual_code(identifier)).standard_name:
             codes[name] = identifier
     return codes | _CF_NAMES
