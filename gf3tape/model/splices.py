@@ -133,21 +133,28 @@ class _Suspects:
         may_be_lost &= ~(said_more & (ends_early | self._follows_end()))
         header_alone = ~said_more & ends_early
 
-        by_time = self._leaves(self._time) & (self._jumps(self._time, 0) | header_alone)
+        # One stray value is more often a slip, unless it is a time that a later series could have.
+        is_later = self._time.first > rolled(self._time.last)
+        by_time = self._leaves(self._time, is_later) & (self._jumps(self._time, 0) | header_alone)
         found = by_time & ~self._outside_file()
         least = np.where(self._time.inside > 0, _WANDER, _SCATTER)
         for axis in self._axes:
-            found |= self._leaves(axis) & (self._jumps(axis, least) | header_alone)
+            found |= self._leaves(axis, False) & (self._jumps(axis, least) | header_alone)
         at = np.flatnonzero(found & may_be_lost)
         return records[at[Runs.of_equal(series.owners[at]).starts]]
 
-    def _leaves(self, track: Track) -> Mask:
-        """Mark the records that follow the last one inside, and have more than one stray value."""
+    def _leaves(self, track: Track, one_is_enough: Mask | bool) -> Mask:
+        """Mark the first record of each series from which on all rows are outside the header.
+
+        More than one row must be outside, except where `one_is_enough`.
+        """
         series = self._series
         is_astray, places = track.is_astray, series.places
         kept = series.spread(series.reduce(np.maximum, (places + 1) * (track.inside > 0)))
         strays = series.spread(series.reduce(np.add, track.outside * (places >= kept)))
-        return np.asarray((places == kept) & (kept > 0) & is_astray & (strays > 1))
+        return np.asarray(
+            (places == kept) & (kept > 0) & is_astray & ((strays > 1) | one_is_enough)
+        )
 
     def _jumps(self, track: Track, least: Floats | float) -> Mask:
         """Mark the records that begin much farther from the last than nearby rows lie apart."""
