@@ -25,7 +25,7 @@ _WEIGHTS = np.array([(byte in _COMMON) + (byte == ord("A")) / 4096 for byte in r
 
 
 class Charset(NamedTuple):
-    """A code, as two tables of 256 bytes: one into ASCII and one out of it."""
+    """A character code, as two tables of 256 bytes: one into ASCII and one out of it."""
 
     name: str
     to_ascii: bytes
@@ -61,6 +61,7 @@ def _translate(data: Bytes, table: bytes) -> Bytes:
 
 @lru_cache(8)
 def _pair_table(table: bytes) -> NDArray[np.uint16]:
+    """Widen a table for single bytes into one that translates two bytes at once."""
     return np.frombuffer(np.arange(2**16, dtype=np.uint16).tobytes().translate(table), np.uint16)
 
 
@@ -93,10 +94,13 @@ def charset(name: str) -> Charset:
 
 
 def learn(sample: Bytes) -> Charset | None:
-    """The code that a translation table in `sample` spells out, unless it is a standard one."""
+    """Make a character code from the translation table of a tape header in `sample`.
+
+    The result is None if there is no table, or if it is that of ASCII or EBCDIC.
+    """
     pieces = (sample[at : at + _SEARCHED + 79] for at in range(0, len(sample), _SEARCHED))
     table = next(filter(None, map(_find_table, pieces)), None)
-    if table is None or any(_explains(code, table, sample) for code in (EBCDIC, HIGH_BIT)):
+    if table is None or any(_is_table_of(code, table, sample) for code in (EBCDIC, HIGH_BIT)):
         return None
     spare = min(set(_SAME) - set(table) - {0})
     to_ascii, from_ascii = bytearray([UNKNOWN] * 256), bytearray([spare] * 256)
@@ -107,7 +111,10 @@ def learn(sample: Bytes) -> Charset | None:
 
 
 def _find_table(sample: Bytes) -> bytes | None:
-    """Line 3 of a tape header, known in any code by which of its bytes are equal (GF3 4.4.1)."""
+    """Find the 52 bytes of a tape header's translation table in a sample, or give None.
+
+    The table is on line 3, which shows in any code by which of its bytes are equal (GF3 4.4.1).
+    """
     if len(sample) < 80:
         return None
 
@@ -128,8 +135,8 @@ def _find_table(sample: Bytes) -> bytes | None:
     return None
 
 
-def _explains(code: Charset, table: bytes, sample: Bytes) -> bool:
-    """Whether a table is that of a standard code, perhaps with some characters damaged."""
+def _is_table_of(code: Charset, table: bytes, sample: Bytes) -> bool:
+    """Whether a translation table is that of `code`, perhaps with some characters damaged."""
     pairs = zip(TRANSLATION_TABLE, table.translate(code.to_ascii), strict=True)
     wrong = {due for due, found in pairs if due != found}
     if wrong & set(_COMMON):

@@ -208,13 +208,13 @@ def _open(names: list[str], container: str | None, block_size: int | None = None
 
 
 def _finish(image: "Image | None", *, failed: bool = False) -> None:
-    """Say what was wrong with the image, and end with the status that it deserves."""
-    from tapeimg.listing import troubles
+    """Print what was wrong with the image, and exit: with 1 if it is damaged or `failed`."""
+    from tapeimg.listing import problem_messages
 
     sys.stdout.flush()
     if image is not None:
         image.inputs.check_unchanged()
-        for sentence in troubles(image):
+        for sentence in problem_messages(image):
             say(sentence)
         failed |= image.damaged
     raise typer.Exit(int(failed))

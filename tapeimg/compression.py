@@ -30,7 +30,10 @@ def compression_of(content: memoryview) -> str | None:
 
 
 def check_expanded(size: int, tool: str) -> None:
-    """Refuse to hold more than the limit in memory."""
+    """Refuse `size` expanded bytes if they pass the limit on memory.
+
+    `tool` is the program that the message tells the user to expand the file with.
+    """
     if size > MAX_EXPANDED:
         raise LimitError(
             f"it expands to more than {MAX_EXPANDED >> 20} MiB, which is the limit; "
@@ -39,21 +42,22 @@ def check_expanded(size: int, tool: str) -> None:
 
 
 def expand(content: memoryview, method: str, held: int = 0) -> tuple[bytearray, list[Loss]]:
-    """Expand all that can be had of a compressed file, which may be several streams end to end.
+    """Expand as much of a compressed file as can be read. Give the bytes, and the losses.
 
-    `held` bytes are in memory already, and count against the limit.
+    The file may be several streams end to end. `held` bytes are in memory already, and count
+    against the limit.
     """
-    output = _Expanded(held, _TOOLS[method])
+    output = _BoundedOutput(held, _TOOLS[method])
     expanded, at = output.expanded, 0
     if method == "compress":
         return expanded, _expand_lzw(content, output)
     while True:
-        engine, faults = _engine(method)
+        decompressor, faults = _decompressor(method)
         try:
-            at = _expand_stream(engine, content, at, output)
+            at = _expand_stream(decompressor, content, at, output)
         except faults:
-            return expanded, [_corrupt(method, len(expanded))]
-        if not engine.eof:
+            return expanded, [_corruption_loss(method, len(expanded))]
+        if not decompressor.eof:
             reason = f"the {method} stream is cut short"
             return expanded, [Loss(len(expanded), len(expanded), reason, "truncated")]
         at = padding.end() if (padding := _PADDING.match(content, at)) else at
@@ -65,8 +69,8 @@ def expand(content: memoryview, method: str, held: int = 0) -> tuple[bytearray, 
     return expanded, []
 
 
-class _Expanded(io.RawIOBase):
-    """Takes expanded bytes, up to the limit."""
+class _BoundedOutput(io.RawIOBase):
+    """A file that collects expanded bytes in memory, and raises when they pass the limit."""
 
     def __init__(self, held: int, tool: str) -> None:
         self.expanded, self._held, self._tool = bytearray(), held, tool
@@ -77,61 +81,64 @@ class _Expanded(io.RawIOBase):
         return len(part)
 
 
-def _corrupt(method: str, size: int) -> Loss:
+def _corruption_loss(method: str, size: int) -> Loss:
     """Make the loss for a stream that broke after `size` bytes were expanded."""
     reason = f"the {method} stream is corrupt: the rest is lost, and any block may be wrong"
     return Loss(size, size, reason)
 
 
-def _expand_lzw(content: memoryview, output: _Expanded) -> list[Loss]:
-    """Expand a .Z file. It has neither a checksum nor an end mark, so a cut goes unseen."""
+def _expand_lzw(content: memoryview, output: _BoundedOutput) -> list[Loss]:
+    """Expand a .Z file into `output`, and give the loss if it is corrupt.
+
+    The format has neither a checksum nor an end mark, so a file that is cut short goes unseen.
+    """
     import ncompress
 
     try:
         ncompress.decompress(content.tobytes(), output)
     except ValueError:
-        return [_corrupt("compress", len(output.expanded))]
+        return [_corruption_loss("compress", len(output.expanded))]
     return []
 
 
-def _expand_stream(engine: Any, content: memoryview, at: int, output: _Expanded) -> int:
+def _expand_stream(decompressor: Any, content: memoryview, at: int, output: _BoundedOutput) -> int:
     """Expand the stream that starts at `at`, and return where it ends."""
-    while at < len(content) and not engine.eof:
+    while at < len(content) and not decompressor.eof:
         # gzip's checksum goes in alone, as a fault discards the output of its own call.
         stop = min(at + _SLICE, len(content) - 8) if at < len(content) - 8 else len(content)
-        for part in _parts(engine, content[at:stop], _YIELD):
+        for part in _expanded_parts(decompressor, content[at:stop], _YIELD):
             output.write(part)
         at = stop
-    return at - len(engine.unused_data)
+    return at - len(decompressor.unused_data)
 
 
 def expand_block(stored: bytes, method: str, out: bytearray) -> None:
-    """Append one compressed block to `out`. A ValueError says why it cannot be had.
+    """Expand one compressed block onto the end of `out`, or raise ValueError if it is corrupt.
 
-    What a hurt block expanded to stays in `out`, so that the work counts against the limit.
+    What a damaged block expanded to stays in `out`, so that the work counts against the limit.
     """
-    engine, faults = _engine(method)
+    decompressor, faults = _decompressor(method)
     start = len(out)
     with suppress(faults):
-        for part in _parts(engine, stored, _BLOCK_YIELD):
+        for part in _expanded_parts(decompressor, stored, _BLOCK_YIELD):
             out += part
             if len(out) - start > MAX_BLOCK:
                 raise LimitError(
                     f"a block expands to more than {MAX_BLOCK} bytes, which is the limit; "
                     "no tape drive wrote it, so check where the image came from"
                 )
-    if len(out) == start or not engine.eof or engine.unused_data:
+    if len(out) == start or not decompressor.eof or decompressor.unused_data:
         raise ValueError(f"a {method} block does not decompress")
 
 
-def _parts(engine: Any, fed: bytes | memoryview, size: int) -> Iterator[bytes]:
+def _expanded_parts(decompressor: Any, fed: bytes | memoryview, size: int) -> Iterator[bytes]:
     """What some input expands to, at most `size` bytes at a time."""
-    while not engine.eof and (part := engine.decompress(fed, size)):
+    while not decompressor.eof and (part := decompressor.decompress(fed, size)):
         yield part
-        fed = getattr(engine, "unconsumed_tail", b"")  # only zlib hands input back
+        fed = getattr(decompressor, "unconsumed_tail", b"")  # only zlib hands input back
 
 
-def _engine(method: str) -> tuple[Any, type[Exception]]:
+def _decompressor(method: str) -> tuple[Any, type[Exception]]:
     """A new decompressor, and what it raises on bad data."""
     if method == "bzip2":
         import bz2

@@ -35,12 +35,12 @@ def new_app(summary: str) -> typer.Typer:
 
 
 def printable(text: str) -> str:
-    """Text from a tape, made safe for a terminal."""
+    """Escape the control characters in text from a tape, so that it is safe for a terminal."""
     return text.translate(_CONTROLS)
 
 
 def say(message: str) -> None:
-    """Tell the user something, apart from the data on standard output."""
+    """Print a message for the user on standard error."""
     print(printable(message), file=sys.stderr)
 
 
@@ -111,7 +111,7 @@ def _exit_on_signals() -> None:
 
 
 def _prepare_streams() -> None:
-    """Make the standard streams safe from being closed, and from text they cannot encode."""
+    """Set up the standard streams so that a closed pipe or unencodable text raises no error."""
     for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
         if getattr(sys, name) is None:  # it was closed before the command started
             setattr(sys, name, Path(os.devnull).open(mode))  # noqa: SIM115
@@ -126,7 +126,7 @@ def _prepare_streams() -> None:
 
 
 def _load(app: Callable[[], typer.Typer]) -> typer.Typer:
-    """Import a command without the start-up work that it has no use for."""
+    """Call `app` to import a command, with garbage collection held off to start faster."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here does linear algebra
     gc.disable()  # modules are never garbage, so they need no scanning now or at exit
     try:

@@ -12,7 +12,7 @@ import numpy as np
 from tapeimg.errors import DriveError, UsageError
 from tapeimg.image import Image, Source
 from tapeimg.inputs import NO_INPUTS, Inputs
-from tapeimg.mount import check_sound, container_to_write, mount
+from tapeimg.mount import check_undamaged, container_to_write, mount
 from tapeimg.reel import Reel
 from tapeimg.transfer import copy_entries, new_image
 from tapeimg.writer import check_block
@@ -21,7 +21,7 @@ Fault = Literal["bad", "dropped"]
 
 
 class Event(enum.Enum):
-    """What an operation met."""
+    """What the drive met during an operation, such as a tape mark or the end of the data."""
 
     OK = "ok"
     MARK = "a tape mark"
@@ -111,8 +111,8 @@ class Drive:
         )
 
     def read(self, *, backward: bool = False) -> Read:
-        """Read the next block, or the last one. Its bytes come in forward order either way."""
-        entry = self._pass(backward)
+        """Read the next block, or the one before. Its bytes come in forward order either way."""
+        entry = self._move_one(backward)
         if isinstance(entry, Event):
             return Read(entry)
         bad = self._faults.get(entry) == "bad"
@@ -126,7 +126,7 @@ class Drive:
         """Pass `count` blocks, backward if it is negative. A mark is passed and stops the tape."""
         self._check_open()
         for passed in range(abs(count)):
-            if isinstance(event := self._pass(count < 0), Event):
+            if isinstance(event := self._move_one(count < 0), Event):
                 return Spaced(event, passed)
         return Spaced(Event.OK, abs(count))
 
@@ -144,7 +144,7 @@ class Drive:
         return Spaced(Event.OK, abs(count))
 
     def seek(self, position: int) -> Event:
-        """Go to a position that `status` gave."""
+        """Go to a position that `status` gave. The event says if it lies beyond either end."""
         self._check_open()
         self._position = min(max(position, 0), self._end)
         if position < 0:
@@ -162,20 +162,20 @@ class Drive:
     def write(self, block: bytes) -> Event:
         """Write a block and discard all after it. EOT is a warning: the block was written."""
         check_block(len(block := bytes(memoryview(block))), self._container)
-        return self._record(block, self.reel.block_inches(float(len(block))))
+        return self._write_entry(block, self.reel.block_inches(float(len(block))))
 
     def write_mark(self) -> Event:
         """Write a tape mark and discard all after it."""
-        return self._record(None, self.reel.mark_inches)
+        return self._write_entry(None, self.reel.mark_inches)
 
     def erase(self) -> None:
-        """Discard all from here on."""
+        """Discard every block and mark from the present position on."""
         self._check_open()
         if not self.ring:
             raise DriveError("The reel has no write ring; mount it with one (--ring) to write.")
         at = self._position
         if self.image:
-            check_sound(self.image, min(self._kept, at))
+            check_undamaged(self.image, min(self._kept, at))
         self._kept = min(self._kept, at)
         del self._written[at - self._kept :]
         del self._marks[bisect_left(self._marks, at) :]
@@ -184,7 +184,7 @@ class Drive:
         self._changed = True
 
     def inject(self, position: int, fault: Fault | None) -> None:
-        """Make the block at `position` read as bad, or go unseen; None mends it.
+        """Make the block at `position` read as bad, or be skipped. None takes the fault away.
 
         The image is not changed.
         """
@@ -224,6 +224,7 @@ class Drive:
 
     @property
     def _end(self) -> int:
+        """The position after the last block or mark."""
         return len(self._inches) - 1
 
     def _is_mark(self, entry: int) -> bool:
@@ -231,8 +232,11 @@ class Drive:
         at = bisect_left(self._marks, entry)
         return self._marks[at : at + 1] == [entry]
 
-    def _pass(self, backward: bool) -> int | Event:
-        """Move over one entry, and give its position if it is a block."""
+    def _move_one(self, backward: bool) -> int | Event:
+        """Move over one block or mark. Give the block's position, or else the event met.
+
+        A block that was injected as "dropped" is passed as if it were not there.
+        """
         self._check_open()
         while self._position != (0 if backward else self._end):
             entry = self._position - backward
@@ -243,7 +247,7 @@ class Drive:
                 return entry
         return Event.BOT if backward else Event.END_OF_DATA
 
-    def _record(self, block: bytes | None, inches: float) -> Event:
+    def _write_entry(self, block: bytes | None, inches: float) -> Event:
         """Write a block, or a mark for None, that takes so many inches. All after it is erased."""
         reached = self._inches[self._position] + inches
         if self.ring and reached > self.reel.writable_inches:

@@ -51,7 +51,7 @@ class Image:
         self._set_index(index, losses)
 
     def _set_index(self, index: Index, losses: Iterable[Loss]) -> None:
-        """Take these entries, and place the losses among them."""
+        """Replace the entries by those of `index`, and turn the losses into `skipped`."""
         for array in index[1:]:
             array.flags.writeable = False
         self.container = index.container
@@ -73,7 +73,10 @@ class Image:
         return Index(self.container, self.data, *arrays)
 
     def with_index(self, index: Index, losses: Iterable[Loss] = (), wrapper: str = "") -> "Image":
-        """The same tape in other blocks, with more losses, and perhaps one wrapper less."""
+        """Make a copy of the image with other entries, and with `losses` added to its own.
+
+        `wrapper` names what was taken off to find these entries, if anything was.
+        """
         image = copy(self)
         earlier = (Loss(s.offset, s.offset + s.size, s.reason, s.kind) for s in self.skipped)
         image._set_index(index, sorted([*losses, *earlier]))
@@ -83,7 +86,10 @@ class Image:
         return image
 
     def inner(self, data: Bytes, wrapper: str, losses: Iterable[Loss] = ()) -> "Image":
-        """What a wrapper held, as a dump. Damage to this image puts all of that in doubt."""
+        """Make a dump of the bytes that came out of a wrapper around this image.
+
+        Any damage to this image is added to the `doubts` of the dump.
+        """
         image = copy(self)
         image._set_index(Index.of_dump(data), losses)
         image.wrappers += (wrapper,)
@@ -92,11 +98,11 @@ class Image:
         return image
 
     def damage(self) -> Iterator[str]:
-        """Word the first stretch that was skipped and may have been data, if there is one."""
-        hurt = [skip for skip in self.skipped if skip.is_loss]
-        if hurt:
-            more = f" It has {counted(len(hurt), 'such place')}." if len(hurt) > 1 else ""
-            yield f"In {self.name}, {hurt[0]}{more}"
+        """Yield one sentence about the skipped bytes that may have been data, if there are any."""
+        lost = [skip for skip in self.skipped if skip.is_loss]
+        if lost:
+            more = f" It has {counted(len(lost), 'such place')}." if len(lost) > 1 else ""
+            yield f"In {self.name}, {lost[0]}{more}"
 
     @property
     def data(self) -> Bytes:
@@ -124,7 +130,7 @@ class Image:
 
     @property
     def files(self) -> list[TapeFile]:
-        """Every mark closes one file, empty or not; blocks after the last mark make one more."""
+        """The tape files. Each mark closes one, and blocks after the last mark make one more."""
         stops = np.flatnonzero(self.marks).tolist()
         if len(self) and not self.marks[-1]:
             stops.append(len(self))
@@ -137,7 +143,7 @@ class Image:
         return files
 
     def blocked(self, size: int) -> "Image":
-        """A dump, cut into blocks of `size` bytes. The last of each file may be shorter."""
+        """Cut a dump into blocks of `size` bytes. The last of each file may be shorter."""
         if self.framed:
             raise UsageError(f"{self.name} has blocks of its own; leave out the block size.")
         check_block_size(size)
@@ -172,7 +178,7 @@ class Image:
                 targets[places[batch]] = sources[self.starts[entries[batch]]]
 
     def head(self, size: int) -> "Image":
-        """The first entries, up to about `size` bytes: enough to judge the image by."""
+        """Make an image of only the first entries, up to about `size` bytes."""
         count = self.lengths[:size].cumsum().searchsorted(size) + 1
         index = self.index.take(slice(count))
         lengths = np.minimum(index.lengths, size)
@@ -212,5 +218,5 @@ class Image:
 
 
 def _windows(data: Bytes, length: int) -> NDArray[np.void]:
-    """Each stretch of `length` bytes as one item, so that it is copied whole."""
+    """View `data` so that item i is the `length` bytes from offset i, to be copied whole."""
     return np.ndarray(len(data) - length + 1, f"V{length}", data, strides=(1,))

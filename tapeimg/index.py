@@ -40,7 +40,7 @@ class Skip:
 
 
 class Loss(NamedTuple):
-    """A skip whose place among the entries is not known yet."""
+    """Bytes of an image that are passed over. It becomes a `Skip` once the entries are known."""
 
     start: int
     end: int

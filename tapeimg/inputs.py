@@ -20,7 +20,7 @@ def real_file(path: str | os.PathLike[str]) -> Path:
 
 
 class FileState(NamedTuple):
-    """Which file this is, and what a write to it would change."""
+    """The identity, size and time of a file, which show whether it has been written to."""
 
     identity: tuple[int, int]  # the device and the inode
     size: int
@@ -87,7 +87,10 @@ class Inputs:
 
     @contextmanager
     def watched(self) -> Iterator[None]:
-        """Check for a change when the block ends, as one would explain any error in it too."""
+        """Raise at the end of a `with` block if an input has changed.
+
+        This replaces any error from the block, since the change would explain that error.
+        """
         try:
             yield
         except Exception:

@@ -23,11 +23,15 @@ Value = str | int | None
 
 
 def _number(text: str) -> Value:
+    """Read a label's field as a whole number, or leave it as text if it is not one."""
     return int(text) if text.isascii() and text.isdigit() else text
 
 
 def _date(text: str) -> Value:
-    """A date written cyyddd, where a blank century is the 1900s and 0 the 2000s."""
+    """Turn a date written cyyddd into ISO form. Zeros give None, and a non-date stays as it is.
+
+    A blank century is the 1900s, and 0 is the 2000s.
+    """
     if not text.strip("0"):
         return None
     if not re.fullmatch(r"[0-9]{5,6}", text) or not 1 <= int(text[-3:]) <= 366:
@@ -77,7 +81,10 @@ class Label(NamedTuple):
 
 
 def read_labels(image: Image) -> list[Label]:
-    """The labels of a tape. They open a tape file, so a data card that reads HDR1 is not one."""
+    """List the ANSI or IBM labels of a tape.
+
+    Labels stand only at the start of a tape file, so a data card that reads HDR1 is not one.
+    """
     return [label for _, label in _find_labels(image)]
 
 
@@ -103,7 +110,10 @@ def _find_labels(image: Image) -> Iterator[tuple[int, Label]]:
 
 
 def _label(block: bytes, file: int) -> Label | None:
-    """The label that a block is. Some drives and programs pad it, or add a few stray bytes."""
+    """Read a block as a label of tape file `file`, or give None if it is not a label.
+
+    Some drives and programs pad a label, or add a few stray bytes.
+    """
     if len(block) > LINE + MOST_STRAY and block[LINE:].strip(block[-1:]):
         return None
     for standard, codec in _CODES.items():

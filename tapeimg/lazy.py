@@ -6,7 +6,10 @@ from typing import Any
 
 
 def lazily(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
-    """A module's `__getattr__`. `homes` maps each name to "module" or to "module:real_name"."""
+    """Make a `__getattr__` for a package, which imports each name when it is first used.
+
+    `homes` maps each name to "module" or to "module:real_name".
+    """
 
     def find(name: str) -> Any:
         if name not in homes:

@@ -14,7 +14,7 @@ _SHOWN = 20  # places of one kind that are named; the rest are counted
 
 
 def summary(image: Image) -> dict[str, Any]:
-    """The listing as JSON."""
+    """Describe an image's files, labels and damage, as a dictionary for JSON."""
     return {
         "container": image.container,
         "reason": image.reason,
@@ -39,7 +39,7 @@ def _warnings(image: Image) -> Iterator[str]:
 
 
 def table(image: Image) -> Iterator[str]:
-    """The listing as lines of text."""
+    """Give the lines that `tapeimg ls` prints for an image."""
     wrapped = f" in {image.compression}" if image.compression else ""
     yield f"{image.name}: {image.container}{wrapped} ({image.reason})"
     labels: dict[int, list[Label]] = {}
@@ -62,7 +62,7 @@ def table(image: Image) -> Iterator[str]:
     yield ", ".join(counted(count, noun) for noun, count in totals.items())
 
 
-def troubles(image: Image) -> Iterator[str]:
+def problem_messages(image: Image) -> Iterator[str]:
     """A sentence for each warning, each stretch that was skipped, and each block flagged as bad."""
     yield from _warnings(image)
     marks = np.flatnonzero(image.marks)

@@ -13,12 +13,12 @@ _TWINS = {("simh", ".e11"): "e11", ("aws", ".het"): "het"}
 
 
 def mount(source: Source | Image | None, container: str | None, ring: bool) -> Image | None:
-    """The image to mount, or None for a blank tape."""
+    """Open the image that a drive is to hold, or give None for a blank tape. A dump is refused."""
     path = Path(source) if isinstance(source, str | os.PathLike) else None
     if source is None or (path and _is_blank(path, ring)):
         return None
     image = source if isinstance(source, Image) else open_image(source, container=container)
-    if path and path.suffix.lower() == ".tpc" and not container and _only_zeros(image):
+    if path and path.suffix.lower() == ".tpc" and not container and _is_only_simh_marks(image):
         image = open_image(path, container="tpc")  # two of its marks look like one of SIMH's
     if not image.framed:
         raise UsageError(
@@ -28,11 +28,12 @@ def mount(source: Source | Image | None, container: str | None, ring: bool) -> I
     return image
 
 
-def _only_zeros(image: Image) -> bool:
+def _is_only_simh_marks(image: Image) -> bool:
     return image.container == "simh" and bool(image.marks.all())
 
 
 def _is_blank(path: Path, ring: bool) -> bool:
+    """Whether a path stands for a blank tape: an empty file, or with the ring a new file."""
     return path.stat().st_size == 0 if path.is_file() else ring and not path.exists()
 
 
@@ -57,10 +58,10 @@ def container_to_write(path: Path | None, image: Image | None, named: str | None
     return container
 
 
-def check_sound(image: Image, kept: int) -> None:
+def check_undamaged(image: Image, kept: int) -> None:
     """Refuse to write after the first `kept` entries if damage lies before that point."""
-    hurt = [skip.before for skip in image.skipped if skip.is_loss]
-    if hurt and (hurt[0] < kept or kept == len(image)):
+    losses_at = [skip.before for skip in image.skipped if skip.is_loss]
+    if losses_at and (losses_at[0] < kept or kept == len(image)):
         raise DriveError(
             "The image is damaged before this point, and writing would drop the damaged "
             "bytes for good; convert it to a clean image, and write to that."

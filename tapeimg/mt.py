@@ -51,7 +51,7 @@ Step = tuple[str, int]
 
 
 def parse(words: Sequence[str]) -> list[Step]:
-    """Verbs with their counts. All are checked before any is run."""
+    """Turn command-line words into pairs of a verb and its count. An unknown verb is refused."""
     steps, rest = [], list(reversed(words))
     while rest:
         verb, count = rest.pop(), 1
@@ -67,7 +67,7 @@ def parse(words: Sequence[str]) -> list[Step]:
 
 
 def perform(drive: Drive, steps: Sequence[Step]) -> tuple[list[str], str | None]:
-    """Run steps until one falls short. Give the lines to print, and what stopped it, if any."""
+    """Run steps until one cannot finish. Give the lines to print, and why it stopped or None."""
     lines: list[str] = []
     shortfall = None
     for done, (verb, count) in enumerate(steps, 1):

@@ -83,7 +83,7 @@ def _open_dumps(sources: Sequence[Source], named: str | None) -> Image:
 
 
 def _open_dump(source: Source, named: str | None) -> Image | None:
-    """One dump of a set, or None for that of an empty tape file."""
+    """Open one dump of a set, or give None if it is empty. A whole tape image is refused."""
     try:
         dump = _open_one(source, named)
     except EmptyImageError:

@@ -21,12 +21,12 @@ def check_output(path: StrPath, *, force: bool = False, inputs: Inputs = NO_INPU
         raise UsageError(f"{target} is a folder; name a file to write.")
     inputs.protect(target)
     if not force and target.is_file():
-        raise _in_the_way(target)
+        raise _exists_error(target)
 
 
 @contextmanager
 def whole_file(path: StrPath, *, force: bool = False, inputs: Inputs = NO_INPUTS) -> Iterator[Path]:
-    """Give a part file to write, which becomes `path` only if the block ends well."""
+    """Give a temporary file to write, which becomes `path` if the `with` block raises nothing."""
     with whole_files([path], force=force, inputs=inputs) as parts:
         yield next(parts)
 
@@ -35,21 +35,23 @@ def whole_file(path: StrPath, *, force: bool = False, inputs: Inputs = NO_INPUTS
 def whole_files(
     paths: Sequence[StrPath], *, force: bool = False, inputs: Inputs = NO_INPUTS
 ) -> Iterator[Iterator[Path]]:
-    """Give a part file for each path in turn, and put them all in place if the block ends well.
+    """Give a temporary file for each path in turn, and rename them all at the end.
 
-    None is put in place if one of `inputs` has changed, or if a file has come in the way.
+    None is renamed if the `with` block raises, if one of `inputs` has changed, or if another
+    program has made one of the outputs meanwhile.
     """
     for path in paths:
         check_output(path, force=force, inputs=inputs)
     # A device or a pipe is written directly, as a rename would destroy it.
     files = [path for path in paths if Path(path).is_file() or not Path(path).exists()]
     parts = {path: _PartFile(path) for path in files}
-    in_hand: StrPath = ""  # for the message, as a failed write does not name its file
+    current: StrPath = ""  # for the message, as a failed write does not name its file
 
     def in_turn(chosen: Sequence[StrPath]) -> Iterator[StrPath]:
-        nonlocal in_hand
+        """Yield each path, and remember it as the one that an error should name."""
+        nonlocal current
         for path in chosen:
-            in_hand = path
+            current = path
             yield path
 
     try:
@@ -64,9 +66,9 @@ def whole_files(
         for path in in_turn(files):
             parts[path].put_in_place(force=force)
     except OSError as error:
-        if isinstance(error, TapeError) or not in_hand:
+        if isinstance(error, TapeError) or not current:
             raise
-        raise TapeError(f"Cannot write {in_hand}: {error.strerror or error}.") from error
+        raise TapeError(f"Cannot write {current}: {error.strerror or error}.") from error
     finally:
         for part in parts.values():
             with suppress(OSError):
@@ -82,7 +84,7 @@ class _PartFile:
         self.path = self._target.with_name(hidden)
 
     def create(self) -> None:
-        """Make the file. What replaces another is private until it gets that one's mode."""
+        """Make the empty file. If it is to replace another, it is private until `finish`."""
         mode = 0o600 if self._target.exists() else 0o666
         self.path.touch(mode, exist_ok=False)
 
@@ -101,19 +103,22 @@ class _PartFile:
             self.path.chmod(stat.S_IMODE(old.st_mode))
 
     def put_in_place(self, *, force: bool) -> None:
-        """Give the file its name. A link, unlike a rename, fails if that name has been taken."""
+        """Give the file the output's name. Without `force`, fail if that name has been taken.
+
+        A hard link fails in that case, where a rename would not.
+        """
         if not force:
             try:
                 os.link(self.path, self._target)
                 return
             except FileExistsError:
-                raise _in_the_way(self._target) from None
+                raise _exists_error(self._target) from None
             except OSError:
                 pass  # a file system with no hard links
         self.path.replace(self._target)
 
 
-def _in_the_way(target: Path) -> OutputExistsError:
+def _exists_error(target: Path) -> OutputExistsError:
     """Make the error for an output that exists already."""
     return OutputExistsError(
         f"{target} already exists; use --force to replace it (force=True in Python)."

@@ -34,7 +34,7 @@ class Reel:
             )
 
     def block_inches(self, length: _Length) -> _Length:
-        """The tape that a block of `length` bytes takes, with its gap. It takes arrays too."""
+        """Give the inches of tape that a block takes, with its gap. `length` may be an array."""
         gap, overhead = _RECORDING[self.density]
         inches: _Length = (length + overhead) / self.density + gap
         return inches

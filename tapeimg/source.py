@@ -64,7 +64,7 @@ def load(source: Source) -> Bytes:
         )
     if getattr(source, "closed", False):
         raise UsageError("The stream is closed; open it again.")
-    return _drain(source, "<stream>")
+    return _read_stream(source, "<stream>")
 
 
 def can_be_read_again(source: Source) -> bool:
@@ -75,7 +75,7 @@ def can_be_read_again(source: Source) -> bool:
 
 
 def rereadable(source: Source) -> Source:
-    """Give a source as it is, or else the bytes of a pipe or a stream."""
+    """Make a source that can be read twice: a pipe or a stream is read into bytes."""
     return source if can_be_read_again(source) else load(source).tobytes()
 
 
@@ -102,6 +102,7 @@ class _Mapping(mmap.mmap):
     file: Inputs
 
     def check(self) -> None:
+        """Raise if the file has been shortened or written to since it was mapped."""
         if self.size() < len(self):  # which holds even for a file that has been renamed
             raise InputChangedError(self.name)
         self.file.check_unchanged()
@@ -121,7 +122,7 @@ class _Allowance:
         self.left, self._lock = size, RLock()
 
     def allocate(self, size: int) -> Bytes | None:
-        """An array that counts against the allowance while it lives, or None if it is too big."""
+        """Make an array that counts against the allowance while it lives; None if no room."""
         with self._lock:
             if size > self.left:
                 return None
@@ -140,7 +141,10 @@ _IN_MEMORY = _Allowance(64 << 20)  # more than a full reel at 1600 bpi
 
 @contextmanager
 def whole_reels_in_memory() -> Iterator[None]:
-    """Let a full reel at 6250 bpi be read into memory too. A command can spare the 30 ms."""
+    """Raise the allowance within a `with` block, so that a full 6250 bpi reel is not mapped.
+
+    Reading it into memory costs about 30 ms, which a command can spare.
+    """
     more = 128 << 20
     _IN_MEMORY.add(more)
     try:
@@ -172,7 +176,7 @@ def _read_or_map(file: BufferedReader, name: str, watched: Inputs) -> Bytes:
     """Read a file into memory if the allowance has room for it, or else map it."""
     status = os.fstat(file.fileno())
     if not (status.st_size and stat.S_ISREG(status.st_mode)):
-        return _drain(file, name)
+        return _read_stream(file, name)
     if (data := _IN_MEMORY.allocate(status.st_size)) is not None:
         count = file.readinto(data.data)
         data.flags.writeable = False
@@ -180,12 +184,12 @@ def _read_or_map(file: BufferedReader, name: str, watched: Inputs) -> Bytes:
     try:
         mapping = _Mapping(file.fileno(), 0, access=mmap.ACCESS_READ)
     except (OSError, ValueError):  # a file system that cannot map
-        return _drain(file, name)
+        return _read_stream(file, name)
     mapping.name, mapping.file = name, watched
     return np.frombuffer(mapping, np.uint8)
 
 
-def _drain(stream: BinaryIO, name: str) -> Bytes:
+def _read_stream(stream: BinaryIO, name: str) -> Bytes:
     """Read a stream to its end, or refuse it once it passes the limit."""
     if not isinstance(stream.read(0), bytes):
         raise UsageError("The stream gives text; open it in binary mode ('rb').")

@@ -48,7 +48,7 @@ def copy_entries(image: Image, entries: range, writer: ImageWriter) -> None:
 
 
 def write_data(image: Image, entries: range, file: BinaryIO) -> None:
-    """Write the bare data of some entries."""
+    """Write the bytes of some blocks to a file, with no framing and no tape marks."""
     copy_entries(image, entries, ImageWriter(file, "raw"))
 
 
@@ -56,7 +56,7 @@ def write_data(image: Image, entries: range, file: BinaryIO) -> None:
 def new_image(
     target: Target, to: str | None, *, force: bool, inputs: Inputs
 ) -> Iterator[ImageWriter]:
-    """A writer to a stream, or to an image that takes its name only if all goes well."""
+    """Give a writer to a stream, or to a file that appears only if the `with` block succeeds."""
     if not isinstance(target, str | os.PathLike):
         if to is None:
             raise UsageError("A stream has no suffix to go by; name the container with --to.")
@@ -99,7 +99,10 @@ def convert(
 
 
 def extract(image: Image, folder: Path, *, force: bool = False) -> list[Path]:
-    """Write each tape file that has blocks into `folder`, named by its number and never a label."""
+    """Write each tape file that has blocks into `folder`, and give the paths.
+
+    A file is named by its number, and never from a label.
+    """
     if folder.exists() and not folder.is_dir():
         raise UsageError(f"{folder} is a file; name a folder to write into.")
     files = image.files
@@ -132,13 +135,13 @@ def create(
     with new_image(target, to, force=force, inputs=Inputs(files)) as writer:
         check_block(block_size, writer.container)
         for file in files:
-            _write_cut(load_file(file), block_size, writer)
+            _write_as_blocks(load_file(file), block_size, writer)
             writer.write_mark()
         for _ in range(1 if files else 2):
             writer.write_mark()
 
 
-def _write_cut(data: Bytes, size: int, writer: ImageWriter) -> None:
+def _write_as_blocks(data: Bytes, size: int, writer: ImageWriter) -> None:
     """Write some bytes as blocks of one size. The last may be shorter."""
     whole = len(data) - len(data) % size
     writer.write_blocks(data[:whole].reshape(-1, size))

@@ -22,7 +22,10 @@ _IS_TEXT = byte_class(bytes([*range(0x20, 0x7F), BAD_PARITY]))
 
 
 def trimmed_width(image: Image, code: Charset) -> int:
-    """The width of a card or a record, if each block is one without its last blanks; else 0."""
+    """Give the full width of the blocks, if their trailing blanks were cut off; otherwise 0.
+
+    The width is that of a card or of a record.
+    """
     lengths = image.lengths[~image.marks]
     if len(lengths) < 3 or lengths.min() == lengths.max() or set(stray.NAMES) & set(image.wrappers):
         return 0
@@ -38,7 +41,7 @@ def trimmed_width(image: Image, code: Charset) -> int:
 
 
 def pad_trimmed(image: Image, code: Charset, width: int, job: Unwrapping) -> Image:
-    """Give trimmed cards or records back their last blanks."""
+    """Pad each short block with blanks to `width`. Labels and bad blocks stay as they are."""
     short = ~image.marks & ~label_blocks(image) & (image.lengths < width) & ~image.bad
     padded, blank = np.where(short, width, image.lengths), code.from_ascii[ord(" ")]
     job.hold(int(padded.sum()), "a program of the system that wrote it")
@@ -50,7 +53,8 @@ def pad_trimmed(image: Image, code: Charset, width: int, job: Unwrapping) -> Ima
 def without_noise(image: Image, code: Charset, *, trimmed: bool) -> Image:
     """Leave out blocks of a few bytes, which a drive reads where the tape has dirt in a gap.
 
-    Among `trimmed` cards or records, any such block that is text may be one of them.
+    `trimmed` says that the blocks have lost their trailing blanks. A tiny block of text may then be
+    a card or a record, and is kept.
     """
     tiny = (image.lengths > 0) & (image.lengths <= MOST_STRAY) & ~image.bad
     if not tiny.any():

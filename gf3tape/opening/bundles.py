@@ -32,15 +32,18 @@ def tapes_among(bundle: str, contents: Sequence[Content]) -> list[BundledTape]:
     # A spare test file, or a header that a README quotes, is no rival to a tape that has data.
     tapes = [tape for tape in tapes if any(part.has_series for part in tape)] or tapes
     groups = [[by_part[part] for part in tape] for tape in tapes]
-    known = [content.name for content in contents if content.is_ours]
+    recognised = [content.name for content in contents if content.is_recognised]
     return [
-        BundledTape(_name(files, known) or f"{bundle}/#{number}", files)
+        BundledTape(_tape_name(files, recognised) or f"{bundle}/#{number}", files)
         for number, files in enumerate(groups, 1)
     ]
 
 
 def unreadable_among(files: Sequence[Content], others: Sequence[Content]) -> list[Content]:
-    """Those of `others` whose names are numbered between those of the files of a tape."""
+    """Pick from `others` the unrecognised files that seem to belong to the tape of `files`.
+
+    Their names show it: file2.bin lies between file1.bin and file3.bin.
+    """
     numbered: dict[str, list[list[str | tuple[int, str]]]] = {}
     for file in files:
         numbered.setdefault(_DIGITS.sub("", file.name), []).append(by_number(file.name))
@@ -50,7 +53,7 @@ def unreadable_among(files: Sequence[Content], others: Sequence[Content]) -> lis
         for other in others
         if (span := spans.get(_DIGITS.sub("", other.name)))
         and span[0] < by_number(other.name) < span[1]
-        and not (other.is_ours or other.is_filler)
+        and not (other.is_recognised or other.is_filler)
     ]
 
 
@@ -63,19 +66,23 @@ def _in_order(parts: list[ReelPart]) -> list[ReelPart]:
     return [part for _, alike in folders for part in order_dumps(list(alike))]
 
 
-def _name(files: Sequence[Content], known: Sequence[str]) -> str | None:
-    """The name of a tape's one file, or of the folder that its files have to themselves."""
+def _tape_name(files: Sequence[Content], recognised: Sequence[str]) -> str | None:
+    """Give the name of a tape's one file, or of the folder that holds its files.
+
+    The result is None if that folder also holds another of the `recognised` files.
+    """
     names = {file.name for file in files}
     if len(names) == 1:
         return files[0].name
     folder = files[0].name
     while not all(name.startswith(f"{folder}/") for name in names):
         folder = folder.rpartition("/")[0]
-    return None if any(n.startswith(f"{folder}/") and n not in names for n in known) else folder
+    is_shared = any(name.startswith(f"{folder}/") and name not in names for name in recognised)
+    return None if is_shared else folder
 
 
 def several_tapes(bundle: str, tapes: Sequence[BundledTape]) -> UsageError:
-    """The error for a bundle in which the user has to choose."""
+    """Make the error that lists the tapes of a bundle, and asks the user to choose one."""
     lines = [f"{bundle} holds {len(tapes):,} tapes; give one of these in place of it:"]
     for tape in tapes[:_LISTED]:
         first, last = (

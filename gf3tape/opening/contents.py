@@ -40,18 +40,18 @@ class Content:
         return self.volume is not None and is_gf3(self.volume)
 
     @property
-    def is_ours(self) -> bool:
-        """Whether it is GF3 or a legacy file."""
+    def is_recognised(self) -> bool:
+        """Whether the file is GF3 or a legacy file."""
         return self.is_gf3 or self.legacy is not None
 
     @property
     def is_filler(self) -> bool:
-        """Whether it is empty, or holds only labels."""
+        """Whether the file is empty, or starts with a tape label, and so holds no data."""
         return not self.image.lengths.any() or bool(re.match(LABEL_START, self.image.data.data))
 
     @property
     def is_dump(self) -> bool:
-        """Whether it is GF3 records with no framing and no line ends."""
+        """Whether the file is GF3 records with no framing and no line ends."""
         is_raw = self.volume is not None and self.volume.container == "raw"
         return is_raw and self.is_gf3 and self.image.is_dump
 
@@ -64,7 +64,10 @@ class Content:
 
     @property
     def records(self) -> int:
-        """Count its GF3 records, but for test records, which read the same in many wrappers."""
+        """How many sound GF3 records the file has, not counting test records.
+
+        Test records read the same in many wrappers, so they prove nothing.
+        """
         return int(np.count_nonzero(self.ids != TEST))
 
     @property
@@ -76,14 +79,17 @@ class Content:
 
 
 def listed(files: Sequence[Content], bundle: str) -> str:
-    """The names of the first few of some files of a bundle, for a message."""
+    """Join the names of the first few `files` for a message, without the name of their bundle."""
     names = [file.name.removeprefix(f"{bundle}/") for file in files]
     more = f" and {len(names) - _NAMES_SHOWN:,} more" if len(names) > _NAMES_SHOWN else ""
     return ", ".join(names[:_NAMES_SHOWN]) + more
 
 
-def doubts_of(files: Iterable[Content]) -> list[str]:
-    """The damage that no record accounts for: that to wrappers, and to files that are not GF3."""
+def wrapper_damage(files: Iterable[Content]) -> list[str]:
+    """Give a sentence for each piece of damage that no lost record shows.
+
+    That is damage to the wrappers of the files, and to files that were not read as GF3.
+    """
     doubts: list[str] = []
     for content in files:
         doubts += content.image.doubts

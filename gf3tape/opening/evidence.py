@@ -32,7 +32,7 @@ def is_gf3(volume: Volume) -> bool:
     ids, nexts = volume.ids, volume.nexts
     records = [r.tobytes() for r in volume.take(np.flatnonzero(ids != NOTE)[:_LOOKED_AT])]
     counters = [CYCLE_HEAD.from_bytes(record) for record in records if record[0] == CYCLES]
-    if any(map(_ONLY_GF3.match, records)) or _agree(counters):
+    if any(map(_ONLY_GF3.match, records)) or _counters_agree(counters):
         return True
     if TEST in ids or (nexts[:-1] != ids[1:]).any():
         return False
@@ -41,8 +41,8 @@ def is_gf3(volume: Volume) -> bool:
     return bool(ends_well) and not any(fault.records for fault in volume.faults)
 
 
-def _agree(records: list[Counters]) -> bool:
-    """Whether the counters of some cycle record fit each other, or those of the next."""
+def _counters_agree(records: list[Counters]) -> bool:
+    """Whether the counters of any cycle record fit each other, or those of the next record."""
     filled = [r for r in records if r.cycles and r.number and r.preceding is not None]
     if any(r.preceding == r.cycles * (r.number - 1) for r in filled):
         return True

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from gf3tape.findings import DataError, Findings
 from gf3tape.glance import GLANCE, may_be_bundle, may_be_data
-from gf3tape.opening.contents import Content, doubts_of, listed
+from gf3tape.opening.contents import Content, listed, wrapper_damage
 from gf3tape.opening.peeling import Peeler, ReadingOptions
 from gf3tape.opening.refusals import unread_format
 from gf3tape.sequence.reels import by_number
@@ -59,10 +59,10 @@ def _data_files(source: Source, options: ReadingOptions, findings: Findings) -> 
         if is_aside and member.name not in (root.name, job.wanted):
             others.append(Content(member))
             continue
-        files = [file for file in _contents(member, job, options) if job.wants(file.name)]
-        on_tape = any(file.is_ours for file in files)  # then no other file there is a table
+        files = [file for file in _peel_unless_table(member, job, options) if job.wants(file.name)]
+        on_tape = any(file.is_recognised for file in files)  # then none of them is a table
         for file in files:
-            (chosen if file.is_ours or not on_tape else others).append(file)
+            (chosen if file.is_recognised or not on_tape else others).append(file)
     if not chosen and job.wanted:
         raise job.no_such_member(root.name)
     if not chosen:
@@ -70,13 +70,13 @@ def _data_files(source: Source, options: ReadingOptions, findings: Findings) -> 
     if others:
         message = f"These files are not packed: {listed(others, root.name)}."
         findings.add("foreign-file", message, source=root.name)
-    for doubt in doubts_of(chosen):
+    for doubt in wrapper_damage(chosen):
         findings.add("wrapper-damaged", doubt)
     return chosen
 
 
-def _contents(file: Image, job: Unwrapping, options: ReadingOptions) -> list[Content]:
-    """The legacy files or the tape that a file holds; or else the file as it is, for `sources`."""
+def _peel_unless_table(file: Image, job: Unwrapping, options: ReadingOptions) -> list[Content]:
+    """Give the legacy files or the GF3 tape inside a file; or else the file itself, unchanged."""
     head = file.data[:GLANCE].tobytes()
     is_table = Path(file.name).suffix.lower() in (".csv", ".tsv") or not (
         may_be_data(head) or may_be_bundle(head)
@@ -85,7 +85,8 @@ def _contents(file: Image, job: Unwrapping, options: ReadingOptions) -> list[Con
         return [Content(file)]
     # A format that is named claims any file, so it is used only if the content shows no other.
     for how in dict.fromkeys([options._replace(format=None), options]):
-        found = [c for c in Peeler(how, Unwrapping()).contents(file.head(_TRIAL)) if c.is_ours]
+        at_start = Peeler(how, Unwrapping()).contents(file.head(_TRIAL))
+        found = [content for content in at_start if content.is_recognised]
         if found and all(options.format in (None, c.legacy.format) for c in found if c.legacy):
             return Peeler(how, job).contents(file)
     return [Content(file)]

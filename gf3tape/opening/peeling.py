@@ -26,7 +26,7 @@ from tapeimg.wrappers import (
     Unwrapping,
     Wrapper,
     container,
-    is_signed,
+    has_signature,
     open_bundles,
     stray,
     swapped,
@@ -49,7 +49,7 @@ class ReadingOptions(NamedTuple):
 
 
 class Peeler:
-    """Finds the contents of one input."""
+    """Searches for the wrappers of one input, and gives the files that are inside them."""
 
     def __init__(self, options: ReadingOptions, job: Unwrapping, *, on_trial: bool = False) -> None:
         """`on_trial` says that the images came out of a wrapper that may be the wrong one."""
@@ -60,55 +60,59 @@ class Peeler:
         """List each file in an image, in the order in which they are stored."""
         with self.job.reading(image.name):
             files = open_bundles(image, self.job)  # all first, so that a limit is met early
-            return [content for file in files for content in self._best(file).contents]
+            return [content for file in files for content in self._best_attempt(file).contents]
 
-    def _best(self, image: Image) -> Attempt:
-        """Find the best reading of a file or of the blocks of a tape."""
-        if image.is_dump and self.job.members and not self._is_promising(image):
+    def _best_attempt(self, image: Image) -> Attempt:
+        """Try the ways to unwrap a file or the blocks of a tape, and give the best result."""
+        if image.is_dump and self.job.members and not self._shows_data(image):
             return Attempt([Content(image)])  # a bundle may hold thousands of other files
         if image.is_dump and self.options.container:
-            blocks = self._container(image)
-            return Attempt(self._recognise(image)) if blocks is None else self._best(blocks)
-        best = self._by_framing(image)
+            blocks = self._container_blocks(image)
+            return Attempt(self._recognise(image)) if blocks is None else self._best_attempt(blocks)
+        best = self._try_framings(image)
         if best.is_whole or set(stray.NAMES) & set(image.wrappers):
             return best  # a further guess on top of stray bytes could explain shifted columns
         if image.framed and _holds_bundle(image):
-            bundled = self._try([tape_files.peel], image, NOTHING)
-            if bundled.found_ours:
+            bundled = self._try_wrappers([tape_files.peel], image, NOTHING)
+            if bundled.has_recognised_file:
                 return bundled
-        return self._try(self._guesses(image, best), image, best)
+        return self._try_wrappers(self._guessed_wrappers(image, best), image, best)
 
-    def _by_framing(self, image: Image) -> Attempt:
+    def _try_framings(self, image: Image) -> Attempt:
         """Read an image by its container or by the lengths before its records, or else as it is.
 
         VMS and Fortran files of lines look like TPC and SIMH images, but with empty lines for
         marks. So where the blocks vary as lines do, they are tried as records first.
         """
         try:
-            blocks = self._container(image)
+            blocks = self._container_blocks(image)
         except LimitError:  # such a file may have more lines than any tape has blocks
-            if (records := self._framed_records(image)).found_ours:
+            records = self._try_record_framings(image)
+            if records.has_recognised_file:
                 return records
             raise
         if blocks is None:
-            records_first, is_hurt_vms = bool((image.lengths % RECORD).any()), False
+            records_first, is_damaged_vms = bool((image.lengths % RECORD).any()), False
         else:
-            records_first, is_hurt_vms = _holds_lines(blocks), _is_hurt_vms_file(blocks)
-        records = self._framed_records(image) if records_first or is_hurt_vms else NOTHING
-        if records.is_whole or (is_hurt_vms and records.found_ours):
+            records_first, is_damaged_vms = _holds_lines(blocks), _may_be_damaged_vms_file(blocks)
+        records = self._try_record_framings(image) if records_first or is_damaged_vms else NOTHING
+        if records.is_whole or (is_damaged_vms and records.has_recognised_file):
             return records
-        plain = Attempt(self._recognise(image)) if blocks is None else self._best(blocks)
+        plain = Attempt(self._recognise(image)) if blocks is None else self._best_attempt(blocks)
 
-        is_proved = blocks is not None and plain.found_ours and _is_surely_a_tape(blocks)
-        if plain.is_poor and not is_proved and not records.found_ours:
-            # Its container or its size fitted by chance, or its first frames are hurt.
-            hurt_start = image.is_dump and not self._on_trial and self._is_promising(image)
-            if hurt_start or not records_first:
-                records = self._framed_records(image, hurt_start=hurt_start)
+        is_proved = blocks is not None and plain.has_recognised_file and _is_surely_a_tape(blocks)
+        if plain.is_poor and not is_proved and not records.has_recognised_file:
+            # Its container or its size fitted by chance, or its first frames are damaged.
+            damaged_start = image.is_dump and not self._on_trial and self._shows_data(image)
+            if damaged_start or not records_first:
+                records = self._try_record_framings(image, damaged_start=damaged_start)
         return records if records.beats(plain) else plain
 
-    def _is_promising(self, image: Image) -> bool:
-        """Whether a glance at the start and the middle of an image shows anything of ours."""
+    def _shows_data(self, image: Image) -> bool:
+        """Whether a quick look at an image suggests GF3, a legacy file or a bundle.
+
+        It is always true if the user named a format, or if a code is borrowed from another input.
+        """
         from gf3tape.glance import GLANCE, may_be_bundle, may_be_data
 
         head = image.head(GLANCE)
@@ -118,8 +122,8 @@ class Peeler:
             return True
         return bool(self.options.codes.borrowed or self.options.format or learn(start))
 
-    def _container(self, image: Image) -> Image | None:
-        """Find the blocks and marks of a file, if it is in a container."""
+    def _container_blocks(self, image: Image) -> Image | None:
+        """Give a file as blocks and tape marks, or None if it is in no container."""
         if not image.is_dump or not len(image.data) or self.options.container == "lines":
             return None
         try:
@@ -128,15 +132,16 @@ class Peeler:
             raise ContainerNameError(f"{str(error).rstrip('.')}, lines.") from None
         return found[0] if found else None
 
-    def _guesses(self, image: Image, best: Attempt) -> Iterator[Wrapper]:
-        """List the wrappers that leave no trace, and may be why `best` is not whole."""
-        if not best.found_ours and not self._is_promising(image):
+    def _guessed_wrappers(self, image: Image, best: Attempt) -> Iterator[Wrapper]:
+        """List the wrappers that have no signature, and may explain why `best` is not whole."""
+        if not best.has_recognised_file and not self._shows_data(image):
             return
-        if image.framed and best.found_ours and best.contents[0].image.wrappers != image.wrappers:
+        is_peeled = best.has_recognised_file and best.contents[0].image.wrappers != image.wrappers
+        if image.framed and is_peeled:
             return  # each block starts with a record's frame, so a guess could only hide damage
         if image.framed:
             yield from (stray.peel, partial(stray.peel, before=True))
-        elif not best.found_ours or all(content.is_dump for content in best.contents):
+        elif not best.has_recognised_file or all(content.is_dump for content in best.contents):
             from gf3tape.opening.strays import peel_strays_of_dump
 
             yield peel_strays_of_dump
@@ -146,57 +151,74 @@ class Peeler:
                     yield wrapper.peel
 
     def _passes_trial(self, wrapper: Wrapper, image: Image) -> bool:
-        """Whether a wrapper that copies the whole image gives anything on its first part."""
+        """Whether a wrapper is worth trying on all of an image, judged by its first part.
+
+        This saves copying a large image for nothing. A small image always passes.
+        """
         if image.lengths.sum() <= _TRIAL:
             return True
         with suppress(LimitError):
             trial = Peeler(self.options, Unwrapping())
-            result = trial._try([wrapper], image.head(_TRIAL), NOTHING)
-            return result.found_ours and (result.records > 0 or not result.lost)
+            result = trial._try_wrappers([wrapper], image.head(_TRIAL), NOTHING)
+            return result.has_recognised_file and (result.records > 0 or not result.lost)
         return False
 
-    def _framed_records(self, image: Image, *, hurt_start: bool = False) -> Attempt:
-        """Take the first framing that shows anything, as a looser one would misread its damage."""
+    def _try_record_framings(self, image: Image, *, damaged_start: bool = False) -> Attempt:
+        """Read an image as records with a length before each, or give `NOTHING`.
+
+        The first framing that gives a recognised file is taken, since a looser one would misread
+        its damage. With `damaged_start`, the frames need not begin at the first byte.
+        """
         from tapeimg.wrappers import framed_records  # a plain tape starts up without these
         from tapeimg.wrappers.record_framings import FRAMINGS
 
-        peel = partial(framed_records.peel, hurt_start=hurt_start)
-        results = (self._try([partial(peel, framing=f)], image, NOTHING) for f in FRAMINGS)
-        return next((result for result in results if result.found_ours), NOTHING)
+        peel = partial(framed_records.peel, damaged_start=damaged_start)
+        for framing in FRAMINGS:
+            result = self._try_wrappers([partial(peel, framing=framing)], image, NOTHING)
+            if result.has_recognised_file:
+                return result
+        return NOTHING
 
-    def _try(self, wrappers: Iterable[Wrapper], image: Image, best: Attempt) -> Attempt:
-        """Go through some wrappers, until one gives a whole result. Return the best so far."""
+    def _try_wrappers(self, wrappers: Iterable[Wrapper], image: Image, best: Attempt) -> Attempt:
+        """Try each wrapper until one loses nothing. Give the best result, which may be `best`."""
         for wrapper in wrappers:
             result = Attempt(self._contents_within(self.job.peel(wrapper, image)))
-            if result.beats(best) and not any(map(_is_only_joined, result.contents)):
+            if result.beats(best) and not any(map(_is_dump_of_joined_blocks, result.contents)):
                 best = result
             if best.is_whole:
                 break
         return best
 
     def _contents_within(self, files: list[Image]) -> list[Content]:
-        """Peel what a wrapper held. A container that the user named is only that of the input."""
+        """Go on unwrapping the `files` that came out of a wrapper, and list their contents.
+
+        A container that the user named applies only to the input itself, and not to these files.
+        """
         inner = Peeler(self.options._replace(container=None), self.job, on_trial=True)
         return [content for file in files for content in inner.contents(file)]
 
     def _recognise(self, image: Image) -> list[Content]:
         """Read an image as it is: as GF3, or else as legacy files."""
-        if tapes := self._joined_tapes(image):
+        if tapes := self._appended_tapes(image):
             return tapes
-        content = self._as_gf3(image)
-        return [content] if content.is_gf3 else self._legacy_files(image) or [content]
+        content = _as_gf3(image, self.options, self.job)
+        if content.is_gf3:
+            return [content]
+        return _legacy_files(image, self.options, self.job) or [content]
 
-    def _as_gf3(self, image: Image) -> Content:
-        return Content(image, read_volume(image, self.options.codes, self.job))
+    def _appended_tapes(self, image: Image) -> list[Content]:
+        """Split an image in which another tape, in another form, follows the last block.
 
-    def _joined_tapes(self, image: Image) -> list[Content]:
-        """Give each tape, if the bytes after the last block of one are another, in another form."""
+        The result has the first tape and then the GF3 files after it. It is empty if no tape is
+        appended.
+        """
         tail = image.skipped[-1] if image.skipped and image.in_place else None
         if tail is None or tail.before < len(image) or tail.size < RECORD:
             return []
         first = copy(image)
         first.skipped = image.skipped[:-1]
-        if END not in (content := self._as_gf3(first)).ids[-1:]:
+        content = _as_gf3(first, self.options, self.job)
+        if END not in content.ids[-1:]:
             return []
         second = first.inner(image.data[tail.offset :], "appended")
         second.name, second.doubts = f"{image.name}/from-offset-{tail.offset}", image.doubts
@@ -211,27 +233,39 @@ class Peeler:
             found.appended = True
         return [content, *(found for found in later if found.is_gf3)]
 
-    def _legacy_files(self, image: Image) -> list[Content]:
-        """Give each file of an image, if any of them is a legacy file."""
-        if not image.framed:
-            found = self._legacy(image, None)
-            return [found] if found.legacy else []
-        contents: list[Content] = []
-        for name, blocks in tape_files.data_files(image):
-            if len(contents) == _FILES_TRIED and not any(c.legacy for c in contents):
-                break
-            # The copy is kept only as text, so it does not count against the limit.
-            file = tape_files.as_file(image, copy(self.job), blocks)
-            file.name = name
-            contents.append(self._legacy(file, image.lengths[blocks]))
-        return contents if any(content.legacy for content in contents) else []
 
-    def _legacy(self, file: Image, blocks: Ints | None) -> Content:
-        """Read one file as a legacy file, if it is one. `blocks` has their lengths, on a tape."""
-        from gf3tape.sources.legacy import recognise
+def _as_gf3(image: Image, options: ReadingOptions, job: Unwrapping) -> Content:
+    """Read whatever could pass for GF3 records in an image. The result may not be GF3."""
+    return Content(image, read_volume(image, options.codes, job))
 
-        how = {"encoding": self.options.encoding, "format": self.options.format}
-        return Content(file, legacy=recognise(file.data, file.name, blocks=blocks, **how))
+
+def _legacy_files(image: Image, options: ReadingOptions, job: Unwrapping) -> list[Content]:
+    """Give every file of an image if at least one is a legacy file, and otherwise none."""
+    if not image.framed:
+        found = _as_legacy(image, options, None)
+        return [found] if found.legacy else []
+    contents: list[Content] = []
+    for name, blocks in tape_files.data_files(image):
+        if len(contents) == _FILES_TRIED and not any(c.legacy for c in contents):
+            break
+        # The copy is kept only as text, so it does not count against the limit.
+        file = tape_files.as_file(image, copy(job), blocks)
+        file.name = name
+        contents.append(_as_legacy(file, options, image.lengths[blocks]))
+    return contents if any(content.legacy for content in contents) else []
+
+
+def _as_legacy(file: Image, options: ReadingOptions, block_lengths: Ints | None) -> Content:
+    """Try to read one file as a legacy file. The result's `legacy` is None if it is not one.
+
+    `block_lengths` is None for a file that does not come from a tape.
+    """
+    from gf3tape.sources.legacy import recognise
+
+    legacy = recognise(
+        file.data, file.name, blocks=block_lengths, encoding=options.encoding, format=options.format
+    )
+    return Content(file, legacy=legacy)
 
 
 def _holds_lines(image: Image) -> bool:
@@ -246,17 +280,23 @@ def _is_surely_a_tape(image: Image) -> bool:
     return bool(image.bad.any() or (image.marks.any() and not (image.lengths % RECORD).any()))
 
 
-def _is_hurt_vms_file(image: Image) -> bool:
-    """Whether a damaged TPC image has no marks, so that the VMS walk is the better judge of it."""
+def _may_be_damaged_vms_file(image: Image) -> bool:
+    """Whether an image was read as TPC, but is damaged and has no tape marks.
+
+    A VMS file of records looks the same, and its reader is the better judge of the damage.
+    """
     return image.container == "tpc" and image.damaged and not image.marks.any()
 
 
 def _holds_bundle(image: Image) -> bool:
     """Whether a file on a tape is compressed or a bundle."""
     files = tape_files.data_files(image)
-    return any(is_signed(image.joined(blocks[:8]).data) for _, blocks in files)
+    return any(has_signature(image.joined(blocks[:8]).data) for _, blocks in files)
 
 
-def _is_only_joined(content: Content) -> bool:
-    """Whether records were found by no more than ignoring the blocks, which hides their damage."""
+def _is_dump_of_joined_blocks(content: Content) -> bool:
+    """Whether GF3 records were found only by joining the blocks of a tape file into a dump.
+
+    Such a result is not taken, since it would hide the damage to the blocks.
+    """
     return content.is_dump and content.image.wrappers[-1] == tape_files.NAME

@@ -1,6 +1,6 @@
 """Reading one image for GF3 records: its code, its disk form, and what is no part of it.
 
-The modules that search text, dumps and hurt blocks are imported on use, as a sound image needs
+The modules that search text, dumps and damaged blocks are imported on use, as a sound image needs
 none of them and `info` should start quickly.
 """
 
@@ -35,7 +35,7 @@ _NOT_RECORDS = ("unreadable", "misaligned")
 
 
 class CodeChoice(NamedTuple):
-    """The codes that an input may be in."""
+    """The character codes that an input may be in."""
 
     named: Charset | None = None
     borrowed: Sequence[Charset] = ()  # learned from the tape headers of other inputs
@@ -76,7 +76,7 @@ def read_volume(image: Image, codes: CodeChoice, job: Unwrapping) -> Volume:
 
 
 def _read_file(image: Image, codes: CodeChoice, findings: Findings) -> tuple[FramedRecords, str]:
-    """Read a disk file as lines of text, or else as a dump. The second value says which."""
+    """Read a disk file as text or as a dump. Give its records, and "lines" or "raw"."""
     from gf3tape.framing.lines import find_style, narrow, wide_encoding
     from gf3tape.framing.salvage import read_dump
     from gf3tape.framing.text import read_text
@@ -86,7 +86,7 @@ def _read_file(image: Image, codes: CodeChoice, findings: Findings) -> tuple[Fra
     code = codes.find(data[:_SAMPLE], data)
     style = find_style(data[:_SAMPLE], code)
     framed = read_text(image.data, data, code, style, encoding) if style else read_dump(data, code)
-    for fault in _foreign_bytes(framed):
+    for fault in _faults_before_test_file(framed):
         framed.faults.remove(fault)
         message = f"The {fault.size:,} bytes before the test file are not GF3."
         findings.add("foreign-file", message, source=image.name, offset=fault.offset)
@@ -94,8 +94,8 @@ def _read_file(image: Image, codes: CodeChoice, findings: Findings) -> tuple[Fra
     return framed, "lines" if style else "raw"
 
 
-def _foreign_bytes(framed: FramedRecords) -> list[Fault]:
-    """What stands before the test file of a dump, and shows nothing of GF3."""
+def _faults_before_test_file(framed: FramedRecords) -> list[Fault]:
+    """List the faults that are only foreign bytes before the test file, and not damage."""
     tape, first = framed.tape, framed.starts[:1]
     if not first.any() or TEST not in tape.take(first, 0, 1):
         return []
@@ -134,15 +134,19 @@ def _read_blocks(
 def _skip_foreign_files(
     image: Image, codes: CodeChoice, job: Unwrapping, findings: Findings
 ) -> int:
-    """The entry after any tape files that precede the GF3 tape, such as a program to read it."""
+    """Report any tape files before the GF3 tape, and give the entry where GF3 starts.
+
+    They may hold a program to read the tape, for example. The result is 0 if there are none, or if
+    they may be damaged GF3.
+    """
     start = _tape_start(image)
     if not start:
         return 0
     before = image.with_index(image.index.take(slice(start)))
     before.skipped = ()
     blocks = ~before.marks & ~label_blocks(before)
-    hurt = before.bad.any() or any(skip.before < start for skip in image.skipped)
-    if hurt or not blocks.any():
+    damaged = before.bad.any() or any(skip.before < start for skip in image.skipped)
+    if damaged or not blocks.any():
         return 0
     volume = read_volume(before, codes, job)
     if is_gf3(volume) or any(fault.kind == "zeroed" for fault in volume.faults):

@@ -34,12 +34,18 @@ class OtherFormat(NamedTuple):
 
 
 def _starts(pattern: bytes) -> Callable[[bytes], object]:
-    """A test for a pattern after any byte-order mark and blank lines. It is compiled on use."""
+    """Make a test of whether a file starts with `pattern`, after any byte-order mark and blanks.
+
+    The pattern is compiled only when the test is used.
+    """
     return lambda head: re.match(rb"(?:\xef\xbb\xbf)?\s*?(?:%b)" % pattern, head, re.DOTALL)
 
 
 def _is_p7b(head: bytes) -> bool:
-    """Whether the top bit opens each block, and the next is the parity of six bits of data."""
+    """Whether a file starts like a 7-track image in the P7B format.
+
+    There the top bit of a byte opens a block, and the next is the parity of six bits of data.
+    """
     data = np.frombuffer(head, np.uint8)
     opens = data >= 0x80
     if len(data) < LINE or not opens[0] or opens.mean() > 0.1 or len(set(head)) < 5:
@@ -49,7 +55,10 @@ def _is_p7b(head: bytes) -> bool:
 
 
 def _is_cos(head: bytes) -> bool:
-    """Whether 64-bit control words each count the words to the next, as Cray's blocking has it."""
+    """Whether a file starts like a Cray COS-blocked file.
+
+    There each 64-bit control word counts the words up to the next control word.
+    """
     words = np.frombuffer(head[: len(head) // 8 * 8], ">u8").tolist()
     if len(words) < 3 or words[0] >> 9:  # the first has a type and a block number of 0
         return False
@@ -160,6 +169,7 @@ def _head_of(image: Image) -> bytes:
 
 
 def _is_text(head: bytes) -> bool:
+    """Whether more than 95% of the bytes are printable ASCII or line ends."""
     return len(re.findall(rb"[^ -~\r\n]", head)) * 20 < len(head)
 
 
@@ -176,12 +186,15 @@ def _format_among(formats: Sequence[OtherFormat], image: Image) -> OtherFormat |
 
 
 def refusal(image: Image, volume: Volume | None, *, named: bool = False) -> NotGf3Error:
-    """Say what a file is in place of a GF3 tape. `named`: its container or code was given."""
-    return NotGf3Error(f"{image.name} is not a GF3 tape: {_why(image, volume, named)}.")
+    """Make the error that says why a file is not a GF3 tape, and what it seems to be.
+
+    `named` says that the user gave its container or its code.
+    """
+    return NotGf3Error(f"{image.name} is not a GF3 tape: {_refusal_reason(image, volume, named)}.")
 
 
-def _legacy_relative(image: Image) -> str:
-    """What `sources` says of a file in a close relative of a legacy format, if it is in one."""
+def _unread_legacy_variant(image: Image) -> str:
+    """Say why a file is refused, if it is in an unread variant of a legacy format; else ""."""
     from gf3tape.sources.legacy import refuse_relatives
 
     try:
@@ -191,7 +204,7 @@ def _legacy_relative(image: Image) -> str:
     return ""
 
 
-def _why(image: Image, volume: Volume | None, named: bool) -> str:
+def _refusal_reason(image: Image, volume: Volume | None, named: bool) -> str:
     """Word the likeliest reason that a file is no tape, and what to do about it."""
     losses = [fault for fault in volume.faults if fault.records] if volume is not None else []
     no_record = "it holds no whole GF3 record"
@@ -205,7 +218,7 @@ def _why(image: Image, volume: Volume | None, named: bool) -> str:
         return f"{no_record}; it starts like one, so check that it was copied whole"
     if other := _format_among(_PACKED, image):
         return str(other)
-    if relative := _legacy_relative(image):
+    if relative := _unread_legacy_variant(image):
         return relative
     head = _head_of(image)
     if len(head) > LINE and not (image.lengths % LINE).any() and _is_text(head):

@@ -43,7 +43,11 @@ def peel_strays_of_dump(image: Image, job: Unwrapping) -> list[Image]:
 
 
 def _blocks_of_dump(tape: TapeCharacters, size: int) -> tuple[Ints, Ints] | None:
-    """The starts and lengths of the blocks that stray bytes divide, if they are regular."""
+    """Find the blocks in the first `size` bytes of a dump, from the stray bytes between them.
+
+    The result is the start and the length of each block, or None if no stray bytes come at regular
+    places.
+    """
     records = find_anchors(tape, np.array([0]), np.array([size]))
     spans = np.diff(records, append=size)
     seen = np.bincount(spans % RECORD, minlength=RECORD)[1 : MOST_STRAY + 1]

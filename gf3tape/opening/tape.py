@@ -86,7 +86,7 @@ def open_each(path: StrPath) -> Iterator[tuple[str, Tape | TapeError]]:
     inputs = Inputs([path])
     (given,) = read_inputs([path])
     tapes = given.tapes()
-    if not tapes or not tapes[0].files[0].is_ours:
+    if not tapes or not tapes[0].files[0].is_recognised:
         open_volumes([path])  # which says why
     if len(tapes) == 1:
         tapes = [tapes[0]._replace(name=given.name)]
@@ -119,7 +119,11 @@ def _tape_source(
 def _outline(
     volumes: Sequence[Volume], keep_orphans: bool, donors: Sequence[Area], splices: Sequence[int]
 ) -> Outline:
-    """Work out the structure of some volumes, and again without any last record that was cut."""
+    """Group the records of some volumes into files and series.
+
+    If that shows the last record of a volume to be cut short, it is dropped and the work is done
+    again.
+    """
     findings = Findings()
     for volume in volumes:
         findings.extend(volume.findings)
@@ -134,7 +138,11 @@ def _outline(
 def opened(
     tape: Tape | Openable, reading: dict[str, Any], errors: Errors = "warn"
 ) -> AbstractContextManager[Tape]:
-    """What every function that takes a tape does with it. One that was open is left open."""
+    """Give a context manager for a tape that is either open already, or still to be opened.
+
+    `reading` has the options for `open_tape`. A tape that was open already is not closed at the
+    end.
+    """
     if not isinstance(tape, Tape):
         options: dict[str, Any] = {"errors": errors, **reading}
         return open_tape(tape, **options)
@@ -144,7 +152,7 @@ def opened(
 
 
 def as_list(source: Openable) -> list[Input]:
-    """Make a list of one input or several, and refuse one that is empty or has a path twice."""
+    """Make a list of one input or several. An empty list, or a repeated path, is refused."""
     single = isinstance(source, str | bytes | bytearray | memoryview | os.PathLike)
     sources: list[Input] = [source] if single or hasattr(source, "read") else list(source)  # type: ignore[list-item, arg-type]
     if not sources:

@@ -18,24 +18,26 @@ _VOLUME_OPTIONS = ("container", "code", "keep_bad")
 
 
 def each_tape(source: Openable, **options: Any) -> Iterator[Tape | Findings]:
-    """Open each of the unrelated tapes among some inputs in turn, until the next is asked for.
+    """Open the unrelated tapes among some inputs, one at a time.
 
-    An input that cannot be read gives a finding, unless none can.
+    Each tape is closed when the next is asked for. An input that cannot be read gives a finding; if
+    no input can be read, the error is raised.
     """
     sources = as_list(source)
     if len(sources) == 1:
         with open_tape(sources, errors="ignore", **options) as tape:
             yield tape
         return
-    looks = {look.part: look for look in (_open_alone(source, options) for source in sources)}
-    if all(look.error for look in looks.values()):
-        open_tape([look.source for look in looks.values()], **options).close()  # which says why
-    for parts in separate_tapes(order_dumps(list(looks))):
-        group = [look for part, look in looks.items() if part in parts]
+    opened_alone = (_open_alone(source, options) for source in sources)
+    inputs = {alone.part: alone for alone in opened_alone}
+    if all(alone.error for alone in inputs.values()):
+        open_tape([alone.source for alone in inputs.values()], **options).close()  # which says why
+    for parts in separate_tapes(order_dumps(list(inputs))):
+        group = [alone for part, alone in inputs.items() if part in parts]
         opened, refused = _open_group(group, options)
         yield Findings(
-            Finding.of("input-unreadable", str(look.error), source=look.part.source)
-            for look in refused
+            Finding.of("input-unreadable", str(alone.error), source=alone.part.source)
+            for alone in refused
         )
         if opened:
             with opened:
@@ -64,11 +66,11 @@ def _open_alone(source: Input, options: dict[str, Any]) -> _InputAlone:
 def _open_group(
     group: list[_InputAlone], options: dict[str, Any]
 ) -> tuple[Tape | None, list[_InputAlone]]:
-    """Open the inputs of one tape, and give those that are no part of it."""
-    refused = [look for look in group if look.error]
-    if refused and not any(look.part.names and look.part.ended for look in group):
+    """Open a group of inputs as one tape. Give the tape or None, and the unreadable inputs."""
+    refused = [alone for alone in group if alone.error]
+    if refused and not any(alone.part.names and alone.part.ended for alone in group):
         # A dump of one tape file may be empty, or in a code that only its neighbour spells out.
         with suppress(TapeError):
-            return open_tape([look.source for look in group], errors="ignore", **options), []
-    sound = [look.source for look in group if not look.error]
+            return open_tape([alone.source for alone in group], errors="ignore", **options), []
+    sound = [alone.source for alone in group if not alone.error]
     return open_tape(sound, errors="ignore", **options) if sound else None, refused

@@ -8,7 +8,7 @@ import numpy as np
 from gf3tape.findings import Findings
 from gf3tape.framing import Volume
 from gf3tape.opening.bundles import BundledTape, several_tapes, tapes_among, unreadable_among
-from gf3tape.opening.contents import Content, doubts_of, listed
+from gf3tape.opening.contents import Content, listed, wrapper_damage
 from gf3tape.opening.peeling import Peeler, ReadingOptions
 from gf3tape.opening.records import ANY_CODE, CodeChoice, read_volume
 from gf3tape.opening.refusals import NotGf3Error, refusal
@@ -45,12 +45,12 @@ class UnwrappedInput:
 
     @property
     def is_bundle(self) -> bool:
-        """Whether there are files to choose from."""
+        """Whether the input holds files to choose from, and is not just one file."""
         names = [content.name for content in self.contents if not content.appended]
         return self._number is not None or names != [self.name]
 
-    def borrow(self, codes: CodeChoice) -> None:
-        """Read again in the private codes of other files whatever has no tape header itself."""
+    def borrow_codes(self, codes: CodeChoice) -> None:
+        """Read the files that have no tape header again, with the codes that other files gave."""
         if not all(TAPE in content.ids for content in self.contents):
             headed = {c.name: c for c in self.contents if TAPE in c.ids}
             self._options = self._options._replace(codes=codes)
@@ -79,23 +79,23 @@ class UnwrappedInput:
     def _no_tape(self) -> NotGf3Error:
         """Make the error for a bundle that holds no tape."""
         filled = [content for content in self.contents if content.image.lengths.any()]
-        doubts = "".join(f" {doubt}" for doubt in doubts_of(self.contents)[:1])
+        doubts = "".join(f" {doubt}" for doubt in wrapper_damage(self.contents)[:1])
         if len(filled) == 1:
             return NotGf3Error(f"{refusal(filled[0].image, filled[0].volume)}{doubts}")
-        held = (
-            f"none of its files is one ({listed(filled, self.name)})" if filled else "it is empty"
-        )
-        advice = "; tables among them can be given to `gf3tape pack`" if filled else ""
-        return NotGf3Error(f"{self.name} is not a GF3 tape: {held}{advice}.{doubts}")
+        if not filled:
+            return NotGf3Error(f"{self.name} is not a GF3 tape: it is empty.{doubts}")
+        held = f"none of its files is one ({listed(filled, self.name)})"
+        advice = "tables among them can be given to `gf3tape pack`"
+        return NotGf3Error(f"{self.name} is not a GF3 tape: {held}; {advice}.{doubts}")
 
     def report_others(self, used: Sequence[Content], findings: Findings) -> None:
-        """Note the files that are passed over, unless the user chose among them."""
+        """Add findings for the files of the input that are not among those `used` for the tape."""
         chosen = set(used)
         others = [c for c in self.contents if c not in chosen and not c.is_filler]
         for file in unreadable_among(used, others):
             message = "This file is numbered among those of the tape, but cannot be read as one."
             findings.add("wrapper-damaged", message, source=file.name)
-        for doubt in sorted(set(doubts_of(others)) - set(doubts_of(used))):
+        for doubt in sorted(set(wrapper_damage(others)) - set(wrapper_damage(used))):
             findings.add("wrapper-damaged", doubt)  # it may have been a file of the tape
         if others and self._number is None:
             message = f"These files are no part of the tape: {listed(others, self.name)}."
@@ -117,7 +117,7 @@ def read_inputs(
     volumes = [c.volume for given in inputs for c in given.contents if c.volume is not None]
     if private := list(dict.fromkeys(v.charset for v in volumes if v.charset.name == "learned")):
         for given in inputs:
-            given.borrow(codes._replace(borrowed=private))
+            given.borrow_codes(codes._replace(borrowed=private))
     return inputs
 
 
@@ -138,11 +138,13 @@ def open_volumes(
     inputs = read_inputs(sources, container=container, code=code, keep_bad=keep_bad)
     files, findings = [], Findings()
     for given in inputs:
-        files += (chosen := given.files())
+        chosen = given.files()
+        files += chosen
         given.report_others(chosen, findings)
         if container == "lines" and not given.is_bundle:
             _check_lines(chosen[0])
-    unknown = [c for g in inputs if not g.is_bundle for c in g.contents if not c.is_ours]
+    singles = [content for given in inputs if not given.is_bundle for content in given.contents]
+    unknown = [content for content in singles if not content.is_recognised]
     if len(unknown) == len(files):
         raise _refusal_of(max(unknown, key=_rank_for_refusal), named=bool(container or code))
     for foreign in filter(_is_foreign, unknown):
@@ -163,7 +165,7 @@ def holds_data(source: Source) -> bool:
 
 
 def _check_lines(content: Content) -> None:
-    """Refuse a file whose container was named as lines, if it has none."""
+    """Refuse a file that has no GF3 lines. The user has named "lines" as its container."""
     is_text = content.volume is None or content.volume.container == "lines"
     if len(content.image.data) and not is_text:
         raise NotGf3Error(
@@ -173,8 +175,8 @@ def _check_lines(content: Content) -> None:
 
 
 def _precedes_test_file(foreign: Content, files: Sequence[Content]) -> bool:
-    """Whether the first file of ours comes later, and is the dump of a test file."""
-    first = next(content for content in files if content.is_ours)
+    """Whether `foreign` stands before all recognised files, of which the first is a test file."""
+    first = next(content for content in files if content.is_recognised)
     return files.index(foreign) < files.index(first) and first.is_gf3 and not first.records
 
 
@@ -186,12 +188,15 @@ def _is_foreign(content: Content) -> bool:
     if content.volume is None:
         return True
     faults = content.volume.faults
-    was_ours = any(fault.head or fault.kind in _LOST_TO_THE_DRIVE for fault in faults)
-    return any(fault.records for fault in faults) and not was_ours
+    was_gf3 = any(fault.head or fault.kind in _LOST_TO_THE_DRIVE for fault in faults)
+    return any(fault.records for fault in faults) and not was_gf3
 
 
 def _rank_for_refusal(content: Content) -> tuple[bool, bool]:
-    """Rank a file by how well it explains a refusal: foreign first, then not empty."""
+    """Give a sort key: whether a file is foreign, and whether it has any bytes.
+
+    The file with the greatest key is the one that the error names.
+    """
     return _is_foreign(content), len(content.image.data) > 0
 
 
@@ -211,7 +216,7 @@ def as_volumes(files: Sequence[Content]) -> list[Volume]:
             volumes.append(_packed(legacy))
         elif content.volume is not None:
             volumes.append(content.volume)
-    for doubt in doubts_of(files):
+    for doubt in wrapper_damage(files):
         volumes[0].findings.add("wrapper-damaged", doubt)
     return volumes
 

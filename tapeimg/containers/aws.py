@@ -54,11 +54,11 @@ class AwsReader(LinkedReader):
         found &= (length == 0) == (flags == _MARK)
         return found
 
-    def spans(self, offsets: Ints) -> tuple[Ints, Ints]:
+    def bulk_links(self, offsets: Ints) -> tuple[Ints, Ints]:
         headers = self.headers()[offsets]
         return offsets - _SIZE - headers["previous"], offsets + _SIZE + headers["length"]
 
-    def opens(self, offsets: Ints) -> Mask:
+    def opens_block(self, offsets: Ints) -> Mask:
         found: Mask = self.headers()["flags"][offsets] & (_FIRST | _MARK) > 0
         return found
 
@@ -66,7 +66,8 @@ class AwsReader(LinkedReader):
         return [(0, "u4", 0), (4, "u2", 0)]
 
     def evidence(self) -> int:
-        return super().evidence() if self.size >= HEADER.size and self.opens(np.array([0])) else 0
+        starts_with_block = self.size >= HEADER.size and self.opens_block(np.array([0]))
+        return super().evidence() if starts_with_block else 0
 
     def index(self, offsets: Ints, ends: Ints) -> tuple[Index, list[Loss]]:
         flags, more_flags = (self.headers()[name][offsets] for name in ("flags", "more_flags"))
@@ -76,7 +77,7 @@ class AwsReader(LinkedReader):
         payload = bytearray()
         entries = array("q")
         losses = []
-        for chunks in _blocks(offsets, ends, flags):
+        for chunks in _chunks_by_block(offsets, ends, flags):
             offset, start = chunks[0][0], len(payload)
             try:
                 self._assemble(chunks, payload)
@@ -91,7 +92,10 @@ class AwsReader(LinkedReader):
         return Index(name, data, starts, lengths, lengths == 0, bad, offsets), losses
 
     def _assemble(self, chunks: list[list[int]], out: bytearray) -> None:
-        """Append a block to `out`. A ValueError says why it cannot be had."""
+        """Join and expand the chunks of one block onto `out`; ValueError if it is damaged.
+
+        Each chunk is its start, its end and its flags.
+        """
         first, last = chunks[0][2], chunks[-1][2]
         if first != _MARK and not (first & _FIRST and last & _LAST):
             raise ValueError("a block lacks some of its chunks")
@@ -104,8 +108,11 @@ class AwsReader(LinkedReader):
             out += stored
 
 
-def _blocks(offsets: Ints, ends: Ints, flags: NDArray[Any]) -> Iterator[list[list[int]]]:
-    """The start, end and flags of each block's chunks. Damage may have taken the first or last."""
+def _chunks_by_block(offsets: Ints, ends: Ints, flags: NDArray[Any]) -> Iterator[list[list[int]]]:
+    """Group chunks into blocks, and give the start, end and flags of each chunk of a block.
+
+    Damage may have taken the first or last chunk of a block.
+    """
     breaks = (offsets[1:] != ends[:-1]) | (flags[1:] & (_FIRST | _MARK) > 0)
     breaks |= flags[:-1] & (_LAST | _MARK) > 0
     chunks = np.column_stack([offsets, ends, flags])

@@ -1,4 +1,8 @@
-"""The interface of a container, and the tools that its modules share."""
+"""The interface of a container, and the tools that its modules share.
+
+A frame is *sound* if its framing is valid and agrees with itself or its neighbours. It says nothing
+about the data inside.
+"""
 
 import struct
 from abc import ABC, abstractmethod
@@ -12,7 +16,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from tapeimg.index import Bytes, Index, Ints, Irregularity, Loss
 
-NEAR = 2**17  # how far the other length word of a hurt block is looked for
+NEAR = 2**17  # how far the other length word of a damaged block is looked for
 PROOF = 16  # sound blocks in a row, which is all the evidence that is gathered for a container
 DISAGREE = "the two length words of a block disagree"
 AFTER_THE_END = "they follow the end of the medium"
@@ -46,7 +50,7 @@ class FrameReader(ABC):
 
     title: str
     header: FrameHeader
-    has_zeros = True  # whether every header has a byte 00 or 80, which text lacks
+    headers_are_binary = True  # whether every header has a byte 00 or 80, which text lacks
 
     def __init__(self, data: Bytes) -> None:
         self.data = data
@@ -54,39 +58,46 @@ class FrameReader(ABC):
         self.size = len(data)
         self.usual = 0  # the size of the last block's frame; whoever walks the image keeps it
         self.irregularities: list[Irregularity] = []  # as they are met
-        self._looked = 0  # the bytes that `near` has granted
+        self._looked = 0  # the bytes that `search_limit` has granted
         self._searched = range(0)  # from any of these offsets, the last is the next sound one
 
     @abstractmethod
     def step(self, at: int) -> int:
-        """Where the frame at `at` ends, or 0 if it is not sound."""
+        """Give the offset where the frame at `at` ends, or 0 if the frame is not sound."""
 
     @abstractmethod
     def recover(self, at: int) -> tuple[list[int], list[Loss]]:
-        """Explain the bytes from `at`, where `step` failed, up to where it can go on.
+        """Get past the damage at `at`, where `step` failed.
 
-        The result is the offsets of the frames that are sound after all, and what is lost.
-        Between them they cover the stretch; the last loss, which may be empty, ends it.
+        The result is the offsets of the frames that are sound after all, and the losses. Together
+        they cover the damaged stretch. Reading goes on at the end of the last loss, which may be
+        empty.
         """
 
     @abstractmethod
     def index(self, offsets: Ints, ends: Ints) -> tuple[Index, list[Loss]]:
-        """The entries that these frames make, and the frames that make none for being hurt."""
+        """Make the entries of the frames that lie from `offsets` to `ends`.
+
+        The result also has a loss for each block that proves to be damaged.
+        """
 
     def search(self, start: int, stop: int) -> int:
         """The first offset in a range where a frame is sound beyond doubt, or else `stop`."""
         return stop
 
     def next_sound(self, start: int) -> int:
-        """`search` to the end of the image, without going over the same bytes twice."""
+        """Find the first sound frame from `start` on, or give the size of the image.
+
+        The last search is remembered, so that no bytes are searched twice.
+        """
         if start not in self._searched:
             self._searched = range(start, self.search(start, self.size) + 1)
         return self._searched.stop - 1
 
-    def near(self, at: int) -> int:
-        """How far to look for the other end of a hurt block.
+    def search_limit(self, at: int) -> int:
+        """Give the offset up to which to look for the other end of a damaged block at `at`.
 
-        The looks share a budget that grows with `at`, so that dense damage takes linear time.
+        The searches share a budget that grows with `at`, so that dense damage takes linear time.
         """
         reach = min(NEAR, max(32 * NEAR + 8 * at - self._looked, 0) // 4)
         self._looked += reach
@@ -97,25 +108,32 @@ class FrameReader(ABC):
         return self.header.unpack(self.view, at)[0] if at + self.header.size <= self.size else None
 
     def signature(self, size: int) -> list[tuple[int, str, int]]:
-        """The words that prove a run of frames equal: offset, type, and growth for each frame."""
+        """List the words to compare, to prove that frames of `size` bytes repeat.
+
+        Each is its offset in the frame, its numpy type, and how much it grows from one frame to the
+        next.
+        """
         return [(at, "u2", 0) for at in range(0, self.header.size, 2)]
 
     def evidence(self) -> int:
-        """How many sound blocks speak for this container at the start of the image."""
+        """Score how well the image fits this container, by the sound blocks at its start."""
         return self.chain(0)[0]
 
     @abstractmethod
-    def late_evidence(self) -> int:
-        """The same, where the start is damaged. It counts only if no start is sound."""
+    def evidence_after_damage(self) -> int:
+        """Score the image as `evidence` does, but by the blocks after a damaged start.
 
-    def reason(self, late: bool) -> str:
-        """The evidence in words."""
-        if late:
+        It is asked for only if no container fits the start.
+        """
+
+    def reason(self, after_damage: bool) -> str:
+        """Say why the image is taken to be in this container, for the listing."""
+        if after_damage:
             return f"sound {self.title} frames follow damage at the start"
         return f"it begins with sound {self.title} frames"
 
     def chain(self, at: int) -> tuple[int, int]:
-        """Follow a few frames from `at`: how many held data, and where they ended."""
+        """Follow a few sound frames from `at`. Give how many held data, and where they end."""
         blocks = 0
         for _ in range(256):
             if blocks == PROOF or not (end := self.step(at)):
@@ -125,11 +143,11 @@ class FrameReader(ABC):
         return blocks, at
 
     def strided(self, dtype: DTypeLike, start: int, count: int, stride: int = 1) -> NDArray[Any]:
-        """`count` values, `stride` bytes apart, without a copy."""
+        """View `count` values of the image from offset `start`, `stride` bytes apart."""
         return np.ndarray((count,), dtype, self.data, start, (stride,))
 
     def headers(self, start: int = 0, stop: int | None = None) -> NDArray[Any]:
-        """The header that each byte offset of a range would begin."""
+        """View the image as if a header began at every byte offset from `start` to `stop`."""
         last = self.size - self.header.size + 1
         count = (last if stop is None else min(stop, last)) - start
         if count <= 0:
@@ -138,7 +156,7 @@ class FrameReader(ABC):
 
     @cached_property
     def padding(self) -> int:
-        """Where the fill, or the lone line end, that closes the image starts."""
+        """The offset where fill bytes or a line end close the image; its size if none do."""
         last = self.data[-1]
         if last == ord("\n"):
             return self.size - 1 - (bytes(self.view[-2:]) == b"\r\n")
@@ -152,8 +170,11 @@ class FrameReader(ABC):
         """Whether nothing but padding lies from `at` on."""
         return at >= self.padding
 
-    def tail(self, at: int, *, cut: bool) -> Loss:
-        """The end of an image, where no frame is found."""
+    def loss_to_end(self, at: int, *, cut: bool) -> Loss:
+        """Make the loss from `at` to the end of the image, where no frame is found.
+
+        `cut` says that a frame starts at `at`, but the image ends before the frame does.
+        """
         if self.is_padding(at):
             return Loss(at, self.size, "padding follows the tape", "trailing")
         if cut or self.size - at < self.header.size:
@@ -176,12 +197,18 @@ class FrameEncoder(ABC):
         """One tape mark."""
 
     def margins(self, length: int) -> tuple[bytes, bytes] | None:
-        """What goes before and after each block in a run of this length, if it is constant."""
+        """Give the bytes before and after each block in a run of blocks of one length.
+
+        The result is None if they are not the same for every block.
+        """
         return None
 
 
 def windows(start: int, stop: int) -> Iterator[tuple[int, int]]:
-    """A range in growing pieces, so that a search costs in proportion to how far it goes."""
+    """Cut a range into pieces that grow, and give the start and stop of each.
+
+    A search through them costs in proportion to how far it goes.
+    """
     width = 1024
     while start < stop:
         yield start, min(start + width, stop)

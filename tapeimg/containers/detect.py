@@ -16,6 +16,7 @@ _Variants = list[Callable[[Bytes], FrameReader]]
 
 
 def _simh(padded: bool | None) -> _Variants:
+    """List the SIMH readers for both byte orders. `padded` is None if it is to be found out."""
     return [partial(simh.SimhReader, header=h, padded=padded) for h in (simh.LITTLE, simh.BIG)]
 
 
@@ -55,15 +56,18 @@ def detect(data: Bytes, container: str | None = None) -> tuple[FrameReader | Non
 
 
 def _best(readers: list[FrameReader], data: Bytes) -> tuple[FrameReader, str] | None:
-    """The reader that finds the most sound blocks. One block alone may be chance."""
+    """Give the reader that finds the most sound blocks, and its reason; None if none finds any.
+
+    One block alone may be chance, so blocks after a damaged start are then counted too.
+    """
     scores = []
     for reader in readers:
         if (blocks := reader.evidence()) >= PROOF:
-            return reader, reader.reason(late=False)
+            return reader, reader.reason(after_damage=False)
         scores.append((blocks, False, reader))
     if all(blocks < 2 for blocks, _, _ in scores):
         is_text = bool((data[: 2 * NEAR] & 0x7F).all())
-        possible = (reader for reader in readers if not (is_text and reader.has_zeros))
-        scores += [(reader.late_evidence(), True, reader) for reader in possible]
-    blocks, late, best = max(scores, key=lambda score: score[0], default=(0, False, None))
-    return (best, best.reason(late)) if best and blocks else None
+        possible = (reader for reader in readers if not (is_text and reader.headers_are_binary))
+        scores += [(reader.evidence_after_damage(), True, reader) for reader in possible]
+    blocks, after_damage, best = max(scores, key=lambda score: score[0], default=(0, False, None))
+    return (best, best.reason(after_damage)) if best and blocks else None

@@ -27,7 +27,7 @@ class FakeTapeReader(LinkedReader):
     name = "faketape"
     title = "FakeTape"
     header = HEADER
-    has_zeros = False
+    headers_are_binary = False
 
     def links(self, at: int) -> tuple[int, int]:
         previous, length, check = map(_number, HEADER.unpack(self.view, at))
@@ -47,7 +47,7 @@ class FakeTapeReader(LinkedReader):
             nonzero |= (previous | length) > 0
         return found & nonzero  # twelve zeros are a second mark, but far more often data
 
-    def spans(self, offsets: Ints) -> tuple[Ints, Ints]:
+    def bulk_links(self, offsets: Ints) -> tuple[Ints, Ints]:
         digits = _VALUES[self.data[offsets[:, None] + np.arange(8)]].clip(0).astype(np.int64)
         previous, length = (digits.reshape(-1, 2, 4) @ 16 ** np.arange(3, -1, -1)).T
         return offsets - _SIZE - previous, offsets + _SIZE + length

@@ -12,7 +12,7 @@ _STREAK = 12  # equal frames in a row, after which numpy is worth its overhead
 
 
 def scan(reader: FrameReader) -> tuple[Index, list[Loss]]:
-    """Index an image to its physical end. The losses are in order, and none is empty."""
+    """Index every frame of an image. Give the index, and the losses in order of offset."""
     offsets = array("q")
     losses: list[Loss] = []
     step, append, header = reader.step, offsets.append, reader.header.size
@@ -51,7 +51,10 @@ def scan(reader: FrameReader) -> tuple[Index, list[Loss]]:
 
 
 def _equal_frames(reader: FrameReader, at: int, size: int) -> int:
-    """How many frames from `at` are like that one, and are followed by another such."""
+    """Count the frames in a row from `at` that have equal framing, less the last of them.
+
+    The last is left for `step`, since no equal frame after it confirms it.
+    """
     most = min((reader.size - at) // size, MAX_ENTRIES)
     done, batch = 0, 256
     while done < most:

@@ -19,7 +19,7 @@ from tapeimg.containers.base import (
     FrameReader,
     windows,
 )
-from tapeimg.containers.zeros import marks_among_zeros, zero_words
+from tapeimg.containers.zeros import marks_among_zeros, size_of_zeros
 from tapeimg.index import Bytes, Index, Ints, Irregularity, Loss
 from tapeimg.limits import MAX_BLOCK, MAX_MARK_RUN
 
@@ -40,7 +40,10 @@ _Span = tuple[int, int]
 
 
 class SimhReader(FrameReader):
-    """Takes odd blocks with or without a pad byte; `index` settles which kind the image has."""
+    """Reads SIMH and E11. `padded` says whether odd blocks have a pad byte, if that is known.
+
+    If it is None, `index` finds it out from the blocks.
+    """
 
     title = "SIMH"
 
@@ -60,15 +63,15 @@ class SimhReader(FrameReader):
             return 0
         (word,) = self.unpack(self.view, at)
         if word and word >> 28 not in _MARKERS:
-            return self._record(at, word)
+            return self._block_end(at, word)
         if word == _HALF_GAP:
             return at + 2
         if word == _GAP and (gaps := self.gaps.match(self.view, at)):
             return gaps.end()
         # One word proves nothing by itself: it may be what is left of a length.
-        return at + 4 if word != _END_OF_MEDIUM and self._leads_to_record(at, _FEW_MARKS) else 0
+        return at + 4 if word != _END_OF_MEDIUM and self._leads_to_block(at, _FEW_MARKS) else 0
 
-    def _record(self, at: int, word: int) -> int:
+    def _block_end(self, at: int, word: int) -> int:
         """Give the end of the block that `word`, at `at`, opens, or 0 if no such word closes it."""
         length = word & _LENGTH
         end = at + length + 8
@@ -80,8 +83,8 @@ class SimhReader(FrameReader):
             return end + 1
         return 0
 
-    def _leads_to_record(self, start: int, most: int = MAX_MARK_RUN) -> bool:
-        """Whether at most `most` marks and markers lead to a sound record or to the end."""
+    def _leads_to_block(self, start: int, most: int = MAX_MARK_RUN) -> bool:
+        """Whether a sound block, a gap or the end comes at `start`, after at most `most` marks."""
         for at in range(start, start + 4 * most + 1, 4):
             word = self.word(at)
             if word is None or word == _END_OF_MEDIUM:
@@ -89,44 +92,48 @@ class SimhReader(FrameReader):
             if word in (_GAP, _HALF_GAP):
                 return True
             if word and word >> 28 not in _MARKERS:
-                return self._record(at, word) > 0
+                return self._block_end(at, word) > 0
         return False
 
     def signature(self, size: int) -> list[tuple[int, str, int]]:
         return [(0, "u4", 0), (size - 4, "u4", 0)]
 
     def chain(self, at: int) -> tuple[int, int]:
-        blocks = telling = 0
+        blocks = convincing = 0
         for _ in range(256):
             word = self.word(at)
             if word == 0:
-                at += zero_words(self, at)
+                at += size_of_zeros(self, at)
             elif word == _END_OF_MEDIUM:
-                return blocks if at + 4 == self.size else telling, self.size
-            elif word is None or telling == PROOF or not (end := self.step(at)):
+                return blocks if at + 4 == self.size else convincing, self.size
+            elif word is None or convincing == PROOF or not (end := self.step(at)):
                 break
             else:
                 if word >> 28 in (_GOOD, _BAD):
                     blocks += 1
-                    telling += self._is_telling(at, word & _LENGTH)
+                    convincing += self._is_beyond_chance(at, word & _LENGTH)
                 at = end
-        return blocks if at == self.size else telling, at
+        return blocks if at == self.size else convincing, at
 
-    def _is_telling(self, at: int, length: int) -> bool:
-        """Whether a block is more than wide text or an array of numbers repeats by chance."""
+    def _is_beyond_chance(self, at: int, length: int) -> bool:
+        """Whether the block at `at` is evidence of a SIMH image.
+
+        UTF-16 text, or an array of numbers, can have two equal length words by chance.
+        """
         if length >= 2**19:  # two UTF-16 characters make such a length
             return length % 512 == 0
         data = [self.word(at + place) for place in range(4, min(length, 16) + 1, 4)]
         are_like_length = (word == length or (word and max(word, length) < 256) for word in data)
         return not data or not all(are_like_length)
 
-    def late_evidence(self) -> int:
+    def evidence_after_damage(self) -> int:
         stop = min(self.size, NEAR)
-        _, second = self._by_trailer(0, 0, stop) or self._by_leader(0) or (0, stop)
+        first_frame = self._frame_by_closing_word(0, 0, stop) or self._frame_by_opening_word(0)
+        second = first_frame[1] if first_frame else stop
         for start in {second, self.search(1, stop)} - {stop}:
             blocks, end = self.chain(start)
-            follows_hurt_block = start == second and second >= _LONG_FRAME
-            if end == self.size and (blocks or follows_hurt_block):
+            follows_damage = start == second and second >= _LONG_FRAME
+            if end == self.size and (blocks or follows_damage):
                 return max(blocks, 1)
             if blocks >= 3 and end - start >= _LONG_FRAME * blocks:
                 return blocks
@@ -135,7 +142,7 @@ class SimhReader(FrameReader):
     def search(self, start: int, stop: int) -> int:
         words = self.headers()["word"]
         for low, high in windows(start, stop):
-            at, lengths = self._lengths(low, high)
+            at, lengths = self._possible_lengths(low, high)
             first = words[at]
             last = np.minimum(at + 4 + lengths, len(words) - 1)
             padded = np.minimum(last + (lengths & 1), len(words) - 1)
@@ -143,21 +150,24 @@ class SimhReader(FrameReader):
                 end = self.step(found)
                 # What no sound frame follows may be small numbers in binary data, or a word
                 # that closes one block and happens to pair with another.
-                alone = end - found >= _LONE_FRAME and not self._leads_to_record(found + 4)
-                if end and (alone or self._leads_to_record(end)):
+                alone = end - found >= _LONE_FRAME and not self._leads_to_block(found + 4)
+                if end and (alone or self._leads_to_block(end)):
                     return int(found)
         return stop
 
-    def _lengths(self, start: int, stop: int) -> tuple[Ints, Ints]:
+    def _possible_lengths(self, start: int, stop: int) -> tuple[Ints, Ints]:
         """The offsets in a range that could hold the length of a block, and those lengths."""
         words = self.headers(start, stop)["word"] & np.uint32(0x7FFFFFFF)
         at = np.flatnonzero(words - np.uint32(1) < MAX_BLOCK)
         return at + start, words[at].astype(np.int64)
 
-    def _by_trailer(self, first: int, last: int, stop: int) -> _Span | None:
-        """The frame whose closing word points back to one of the words from `first` to `last`."""
+    def _frame_by_closing_word(self, first: int, last: int, stop: int) -> _Span | None:
+        """Find a frame whose closing length points back to a word from `first` to `last`.
+
+        The search ends at `stop`. The result is the frame's start and end, or None.
+        """
         for low, high in windows(max(first + 5, last - 3), stop):
-            at, lengths = self._lengths(low, high)
+            at, lengths = self._possible_lengths(low, high)
             starts = at - 4 - lengths
             starts -= (lengths & 1) * ((starts - first) % 4 == 1)  # the pad byte
             fits = (first <= starts) & (starts <= last) & ((starts - first) % 4 == 0)
@@ -166,20 +176,23 @@ class SimhReader(FrameReader):
             for start, end in zip(starts[fits].tolist(), (at[fits] + 4).tolist(), strict=True):
                 # The same word close by shows it to be a constant in the data.
                 fill = self.word(end - 4) in (self.word(end - 8), self.word(end + 4))
-                if end - start == self.usual or (not fill and self._leads_to_record(end)):
+                if end - start == self.usual or (not fill and self._leads_to_block(end)):
                     return start, end
         return None
 
-    def _by_leader(self, at: int) -> _Span | None:
-        """The frame that the word at `at` opens, if the tape makes sense after it."""
+    def _frame_by_opening_word(self, at: int) -> _Span | None:
+        """Give the start and end of the frame at `at`, by its opening length alone.
+
+        The result is None unless that length leads to a sound block or to the end.
+        """
         length = (self.word(at) or 0) & _LENGTH
         for end in (at + 8 + length + (length & 1), at + 8 + length):
-            if 0 < length <= MAX_BLOCK and self._leads_to_record(end):
+            if 0 < length <= MAX_BLOCK and self._leads_to_block(end):
                 return at, self._marks_before(end, at)
         return None
 
     def recover(self, at: int) -> tuple[list[int], list[Loss]]:
-        after = at + zero_words(self, at)
+        after = at + size_of_zeros(self, at)
         loss = self._loss(at, after)
         if loss.start == at == after - 8:  # a shorter rewrite left its double mark on an old length
             loss = Loss(after, loss.end, "what is left of an overwritten block lies there")
@@ -187,62 +200,70 @@ class SimhReader(FrameReader):
         return marks, [*zeros, loss]
 
     def _loss(self, at: int, after: int) -> Loss:
-        """What is lost, given that zero words lie from `at` to `after`."""
+        """Make the loss for damage that begins with zero words, or none, from `at` to `after`."""
         word = self.word(after)
         if word is None:
-            return self.tail(after, cut=True)
+            return self.loss_to_end(after, cut=True)
         if self.step(after):  # the zeros were all that was in doubt
             return Loss(after, after, "")
         if word == _END_OF_MEDIUM:
-            # Short of a double mark, all ones may as well be a hurt length as the end.
-            hurt = self._by_trailer(at, after if after - at < 8 else after - 4, self.near(after))
-            return Loss(*hurt, DISAGREE) if hurt else self._after_the_end(after)
+            # Short of a double mark, all ones may as well be a damaged length as the end.
+            last = after if after - at < 8 else after - 4
+            damaged = self._frame_by_closing_word(at, last, self.search_limit(after))
+            return Loss(*damaged, DISAGREE) if damaged else self._loss_after_end_of_medium(after)
         resume = self.next_sound(after + 1)
-        if hurt := self._hurt_block(at, after, word, resume):
-            return Loss(*hurt, DISAGREE)
+        if damaged := self._damaged_frame(at, after, word, resume):
+            return Loss(*damaged, DISAGREE)
         resume = self._marks_before(resume, after)
         if resume < self.size:
             return Loss(after, resume, "no sound block lies there")
-        return self.tail(after, cut=self.size - after - 8 < word & 0x7FFFFFFF <= MAX_BLOCK)
+        return self.loss_to_end(after, cut=self.size - after - 8 < word & 0x7FFFFFFF <= MAX_BLOCK)
 
-    def _after_the_end(self, marker: int) -> Loss:
-        """What is passed over after an end-of-medium word: all, unless more blocks follow."""
+    def _loss_after_end_of_medium(self, marker: int) -> Loss:
+        """Make the loss after the end-of-medium word at `marker`: up to more blocks, or the end."""
         start = marker + 4
         resume = self.size if self.is_padding(start) else self.next_sound(start)
-        adjoins = resume < self.size and self._leads_to_record(start)
+        adjoins = resume < self.size and self._leads_to_block(start)
         # In a log or a picture, one frame may be chance.
         if not adjoins and self.chain(resume)[0] < 2:
             return Loss(start, self.size, AFTER_THE_END, "trailing")
-        if not adjoins and (hurt := self._by_trailer(marker, marker, resume)):
-            return Loss(*hurt, DISAGREE)
+        if not adjoins and (damaged := self._frame_by_closing_word(marker, marker, resume)):
+            return Loss(*damaged, DISAGREE)
         self.irregularities.append(Irregularity(marker, MORE_AFTER_THE_END))
         return Loss(start, start if adjoins else resume, AFTER_THE_END, "trailing")
 
-    def _hurt_block(self, at: int, after: int, word: int, resume: int) -> _Span | None:
-        """Find the frame of the hurt block that `word`, at `after`, should open.
+    def _damaged_frame(self, at: int, after: int, word: int, resume: int) -> _Span | None:
+        """Give the start and end of the damaged frame that `word` should open, or None.
 
-        Zeros lie from `at` to `after`, and the next sound frame is at `resume`. The signs are, in
-        order: its opening word, its closing word, and the length of the block before.
+        `word` is at `after`, zeros lie from `at` to `after`, and the next sound frame is at
+        `resume`. The signs are, in order: its opening word, its closing word, and the length of the
+        block before.
         """
-        near = self.near(after)
-        opened, closed = self._by_leader(after), self._by_trailer(at, after, min(resume, near))
+        near = self.search_limit(after)
+        opened = self._frame_by_opening_word(after)
+        closed = self._frame_by_closing_word(at, after, min(resume, near))
         if opened and (not closed or opened[1] == closed[1]):
             return opened
         # The sound frame at `resume` may be a false one, in the block's own data.
-        if closed := closed or self._by_trailer(at, after, near):
+        if closed := closed or self._frame_by_closing_word(at, after, near):
             return closed
-        end = after + self.usual  # the next block may be hurt too, with marks between
+        end = after + self.usual  # the next block may be damaged too, with marks between
         is_usual = (word & _LENGTH) + (word & 1) + 8 == self.usual and end + _LONG_FRAME <= resume
         in_step = is_usual and (resume - end) % self.usual in (0, 4, 8)  # or bytes were added
         if in_step and self.word(end - 4) and self.word(end + 8):
             return after, end
-        return self._by_trailer(at, after, resume) if resume > near else None  # a very long one
+        may_be_very_long = resume > near
+        return self._frame_by_closing_word(at, after, resume) if may_be_very_long else None
 
-    def _marks_before(self, resume: int, hurt: int) -> int:
-        """Move `resume` back over the marks that follow a word which clearly closes a block."""
-        known = {self.word(hurt), self.word(resume), self.usual - 8}
+    def _marks_before(self, resume: int, damaged: int) -> int:
+        """Move `resume` back over any tape marks before it, so that they are not lost.
+
+        It moves only if the word before the marks clearly closes a block. `damaged` is where the
+        damage starts.
+        """
+        known = {self.word(damaged), self.word(resume), self.usual - 8}
         ended = resume == self.size and self.word(resume - 4) == _END_OF_MEDIUM
-        for at in range(resume - 4 * ended, max(hurt + 8, resume - 64), -4):
+        for at in range(resume - 4 * ended, max(damaged + 8, resume - 64), -4):
             if word := self.word(at - 4):
                 return at if word in known else resume
         return resume

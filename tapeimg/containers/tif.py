@@ -43,7 +43,7 @@ class TifReader(LinkedReader):
     def step(self, at: int) -> int:
         end = super().step(at)
         # Any zeros point back to the first header, so a better claim must be ruled out.
-        if at or not end or self.successor(0) in (0, end):
+        if at or not end or self.header_after(0) in (0, end):
             return end
         return end if self.trusts_forward_chain else 0
 
@@ -53,9 +53,12 @@ class TifReader(LinkedReader):
         return super().recover(at)
 
     def _follow_shift(self, at: int) -> int:
-        """Find the header after that at `at` where it has moved, and allow for it; or give 0."""
-        end, before = self._links_if_room(at)[1], self._shift
-        headers = self.headers(at + _SIZE, self.near(at) if end else at)
+        """Find the header after the block at `at`, if that block has lost or gained bytes.
+
+        The result is its offset, or 0. All later offsets are then corrected by as many bytes.
+        """
+        end, before = self._links_or_invalid(at)[1], self._shift
+        headers = self.headers(at + _SIZE, self.search_limit(at) if end else at)
         points_back = (headers["previous"] == at - before) & (headers["type"] <= _MARK)
         for moved in (at + _SIZE + np.flatnonzero(points_back)[:_TRIES]).tolist():
             self._shift = before + moved - end
@@ -71,7 +74,7 @@ class TifReader(LinkedReader):
         found &= (headers["previous"] < stated) & (headers["next"] <= self.size - self._shift)
         return found
 
-    def spans(self, offsets: Ints) -> tuple[Ints, Ints]:
+    def bulk_links(self, offsets: Ints) -> tuple[Ints, Ints]:
         headers, shift = self.headers()[offsets], np.int64(self._shift)
         return headers["previous"] + shift, headers["next"] + shift
 

@@ -15,7 +15,7 @@ from tapeimg.containers.base import (
 )
 from tapeimg.containers.tpc_evidence import FirstFrames
 from tapeimg.containers.tpc_lengths import END_OF_MEDIUM, WORD, LengthProofs
-from tapeimg.containers.zeros import marks_among_zeros, zero_words
+from tapeimg.containers.zeros import marks_among_zeros, size_of_zeros
 from tapeimg.index import Bytes, Index, Ints, Irregularity, Loss
 
 HEADER = FrameHeader(Struct("length" / Int16ul))
@@ -27,7 +27,7 @@ class TpcReader(FrameReader):
 
     title = "TPC"
     header = HEADER
-    has_zeros = False
+    headers_are_binary = False
 
     def __init__(self, data: Bytes) -> None:
         super().__init__(data)
@@ -56,12 +56,12 @@ class TpcReader(FrameReader):
             return [], [Loss(at, moved, "no length follows a block where it should end")]
         if resume:
             return [], [Loss(at, resume, "a length word is broken, or was written over")]
-        if (after := at + zero_words(self, at)) > at:
+        if (after := at + size_of_zeros(self, at)) > at:
             marks, zeros = marks_among_zeros(self, at, after, self._proofs.stated_size(after))
             return marks, [*zeros, Loss(after, after, "")]
         closed = (at > 0 and self.word(at - WORD) == 0) or self.is_padding(at + WORD)
         if self.word(at) != END_OF_MEDIUM or not closed:
-            return [], [self.tail(at, cut=True)]
+            return [], [self.loss_to_end(at, cut=True)]
         start = at + WORD
         if not self._proofs.leads_to_last_mark(start):
             return [], [Loss(start, self.size, AFTER_THE_END, "trailing")]
@@ -72,10 +72,10 @@ class TpcReader(FrameReader):
         # Any other container that fits from its start is the better guess, and wins the tie.
         return 2 if self._proofs.starts_as_exchange_tape else 0
 
-    def late_evidence(self) -> int:
+    def evidence_after_damage(self) -> int:
         return FirstFrames(self, self._proofs).evidence()
 
-    def reason(self, late: bool) -> str:
+    def reason(self, after_damage: bool) -> str:
         return "its 16-bit lengths lead from block to block"
 
     def index(self, offsets: Ints, ends: Ints) -> tuple[Index, list[Loss]]:

@@ -11,7 +11,7 @@ from tapeimg.containers.tpc_lengths import (
     LengthProofs,
     frame_size,
 )
-from tapeimg.containers.zeros import zero_words
+from tapeimg.containers.zeros import size_of_zeros
 from tapeimg.index import RECORD
 
 _FEW_MARKS = 8  # in a row; more are a run of zeros
@@ -41,11 +41,14 @@ class FirstFrames:
         return PROOF + 1 if is_whole and self._proofs.leads_to_last_mark(0) else 1
 
     def _walk(self) -> int:
-        """Note the frames, and give where they stop. After many, a mark among them is enough."""
+        """Note the first blocks and marks, and give the offset where they stop.
+
+        If there are too many to follow, give the size of the file if a mark was met, or else 0.
+        """
         reader, proofs, at = self._reader, self._proofs, 0
         for frame in range(FRAMES_JUDGED):
             length = reader.word(at)
-            if length is None or (frame == PROOF and self._are_steps_through_text()):
+            if length is None or (frame == PROOF and self._look_like_text()):
                 return at
             resume = proofs.after_wrong_length(at)
             if length == END_OF_MEDIUM and not resume:
@@ -59,7 +62,7 @@ class FirstFrames:
                 reader.usual = frame_size(length)
                 at += reader.usual
             else:
-                self._mark_runs.append((at, size := zero_words(reader, at)))
+                self._mark_runs.append((at, size := size_of_zeros(reader, at)))
                 at += size
         return reader.size if self._mark_runs else 0
 
@@ -79,17 +82,19 @@ class FirstFrames:
             for (_, earlier), (at, length) in pairwise(self._blocks)
         ]
 
-    def _are_steps_through_text(self) -> bool:
-        """Whether the frames so far have no mark, no repeat and no length that is not text."""
+    def _look_like_text(self) -> bool:
+        """Whether the lengths so far are only characters of a text, with no mark or repeat."""
         all_text = all(self._proofs.is_text(at) for at, _ in self._blocks)
         return all_text and not self._mark_runs and not any(self._repeats())
 
     def _are_beyond_chance(self) -> bool:
-        """Whether the frames are more than any file would give."""
+        """Whether the frames are too regular, or fit the file too well, to be chance."""
         if not self._blocks or self._zero_runs > _FEW_RUNS:
             return False
         if not self._proofs.is_text(self._blocks[0][0]):
-            return self._have_regular_lengths() or (self._fit_the_file and self._fit_by_design())
+            if self._have_regular_lengths():
+                return True
+            return self._fit_the_file and self._fit_is_beyond_chance()
         # Text leads anywhere, and into zero padding too; but not to just where that starts.
         exact = all(self._reader.word(at - WORD) for at, _ in self._mark_runs if at)
         has_marks = len(self._mark_runs) > (0 if exact else _FEW_RUNS)
@@ -103,7 +108,7 @@ class FirstFrames:
         starts_regular = 2 * sum(repeats[:PROOF]) >= PROOF
         return starts_regular or (recurring > 1 and 3 * recurring >= len(self._blocks))
 
-    def _fit_by_design(self) -> bool:
+    def _fit_is_beyond_chance(self) -> bool:
         """Whether frames that lead to the end of the file could hardly do so by chance."""
         reader, blocks = self._reader, self._blocks
         are_long = sum(length for _, length in blocks) >= _LONG_STEP * len(blocks)

@@ -16,7 +16,7 @@ from itertools import islice
 import numpy as np
 
 from tapeimg.containers.base import FrameReader, windows
-from tapeimg.containers.zeros import zero_words
+from tapeimg.containers.zeros import size_of_zeros
 from tapeimg.index import LINE, RECORD
 from tapeimg.limits import MOST_STRAY
 
@@ -41,7 +41,10 @@ def frame_size(length: int) -> int:
 
 
 class LengthProofs:
-    """Holds the lengths of one image against each other. Its reader fills in `seen`."""
+    """Finds the wrong lengths of a TPC image, by comparing each with the others.
+
+    The reader adds each length that it accepts to `seen`.
+    """
 
     def __init__(self, reader: FrameReader) -> None:
         self._reader, self._word = reader, reader.word
@@ -115,10 +118,13 @@ class LengthProofs:
         """Whether a broken length at `at` explains all that lies between there and `resume`."""
         end = self.after_wrong_length(at)
         is_text_for_mark = end == at + WORD and all(self._view[at:end])
-        return end > 0 and not is_text_for_mark and end + zero_words(self._reader, end) <= resume
+        return end > 0 and not is_text_for_mark and end + size_of_zeros(self._reader, end) <= resume
 
     def _is_pushed_out(self, at: int) -> bool:
-        """Whether the byte at `at` ends an exchange tape's image, and can begin no length."""
+        """Whether the byte at `at` is one extra byte at the end of an exchange tape's image.
+
+        It cannot begin any likely length, so the last block must have gained a byte.
+        """
         if at != self._size - 1 or not self.seen or any(length % LINE for length in self.seen):
             return False
         return self._view[at] not in {n & 0xFF for n in (*self.seen, 0, RECORD, END_OF_MEDIUM)}
@@ -142,7 +148,7 @@ class LengthProofs:
         return self.is_text(0) and not self.starts_as_exchange_tape
 
     def is_text(self, at: int) -> bool:
-        """Whether the would-be length at `at` is of a piece with the characters after it."""
+        """Whether the two bytes at `at` seem to be part of a text, and not a length."""
         head = bytes(self._view[at : at + _GLANCE])
         planes = head[WORD::2], head[WORD + 1 :: 2]
         is_utf16 = any(not any(high) and all(low) for low, high in (planes, planes[::-1]))
@@ -151,11 +157,11 @@ class LengthProofs:
         return is_utf16 or is_printable or (len(head) == _GLANCE and len(set(head)) == 1)
 
     def is_fill(self, at: int) -> bool:
-        """Whether the would-be length at `at` is only the first of two equal words of data."""
+        """Whether the word at `at` equals the next word, and so is likely data and not a length."""
         return self._word(at + WORD) == self._word(at)
 
     def is_known_chain(self, at: int, proof: int = _PROOF) -> bool:
-        """Whether `proof` blocks of known lengths come next, or fewer and a last mark."""
+        """Whether `proof` blocks of known lengths start at `at`, or fewer and a last mark."""
         marks = 0
         while proof and marks <= _MOST_MARKS:
             length = self._word(at)
@@ -173,9 +179,12 @@ class LengthProofs:
         return any(self.is_known_chain(at := at + self.stated_size(at)) for _ in range(_PROOF + 1))
 
     def _next_known_chain(self, start: int, length: int) -> int:
-        """Find the first of several blocks with known lengths, or with `length`; else the size."""
+        """Find where several blocks with known lengths, or with `length`, follow `start`.
+
+        The result is the size of the image if there are none near.
+        """
         known = list({*self.seen, length, *range(RECORD, _LENGTHS, RECORD)} - {0})
-        for low, high in windows(start, self._reader.near(start)):
+        for low, high in windows(start, self._reader.search_limit(start)):
             found = np.isin(self._reader.headers(low, high)["length"], known)
             for at in (low + np.flatnonzero(found)).tolist():
                 if self.is_known_chain(at) or self._has_equal_blocks(at, frame_size(length)):
@@ -183,7 +192,10 @@ class LengthProofs:
         return self._size
 
     def _has_equal_blocks(self, at: int, size: int, proof: int = _PROOF) -> bool:
-        """Whether `proof` frames of one size come next, or one less and a mark, or the end."""
+        """Whether `proof` frames of `size` bytes start at `at`.
+
+        A mark may stand for one of them, and fewer will do if a mark then ends the image.
+        """
         blocks = marks = 0
         while size >= SHORTEST and marks <= _MOST_MARKS:
             length = self._word(at)
@@ -205,8 +217,11 @@ class LengthProofs:
         return at > 0 and self._word(at) == self._word(at + WORD) == 0 != self._word(at + 2 * WORD)
 
     def _jumps_over(self, at: int, end: int) -> bool:
-        """Whether the lengths from `at` jump over `end` and the marks there, and close no tape."""
-        end += zero_words(self._reader, end)
+        """Whether following the lengths from `at` misses `end` and any marks there.
+
+        It is false if they meet a double mark first, which would close the tape.
+        """
+        end += size_of_zeros(self._reader, end)
         for _ in range(_FEW_FRAMES):
             if at >= end or self._is_double_mark(at):
                 break
@@ -230,7 +245,7 @@ class LengthProofs:
             if after_mark and self._reader.is_padding(at):
                 return True
             after_mark = length == 0
-            at += frame_size(length) if length else zero_words(self._reader, at)
+            at += frame_size(length) if length else size_of_zeros(self._reader, at)
         return after_mark
 
     def _size_of_first_frame(self) -> int:

@@ -10,8 +10,8 @@ _LONG_FRAME = 64  # bytes; a shorter one may be as long as some marks by chance
 _ZEROS = re.compile(rb"\x00*")
 
 
-def zero_words(reader: FrameReader, at: int) -> int:
-    """How many bytes of whole zero words lie at `at`."""
+def size_of_zeros(reader: FrameReader, at: int) -> int:
+    """Count the zero bytes in a row at `at`, rounded down to whole words."""
     run = _ZEROS.match(reader.view, at)
     size = run.end() - at if run else 0
     return size - size % reader.header.size
@@ -20,13 +20,13 @@ def zero_words(reader: FrameReader, at: int) -> int:
 def marks_among_zeros(
     reader: FrameReader, at: int, stop: int, following: int
 ) -> tuple[list[int], list[Loss]]:
-    """Take the zero words from `at` up to `stop` for marks, for padding or for wiped data.
+    """Decide whether the zero words from `at` to `stop` are marks, padding or wiped data.
 
     `following` is the size of the sound frame after them, if there is one. The result is the
     offsets of the marks, and what is passed over.
     """
     word = reader.header.size
-    size = min(zero_words(reader, at), stop - at)
+    size = min(size_of_zeros(reader, at), stop - at)
     end = at + size
     if size > MAX_MARK_RUN * word and reader.is_padding(end) and end + word > reader.size:
         return [at, at + word], [Loss(at + 2 * word, end, "padding follows the tape", "trailing")]

@@ -15,10 +15,10 @@ from tapeimg.source import Source, load
 from tapeimg.wrappers import compressed, tar, zip
 from tapeimg.wrappers.job import Unwrapping, Wrapper
 
-__all__ = ["Unwrapping", "Wrapper", "is_signed", "load_image", "open_bundles"]
+__all__ = ["Unwrapping", "Wrapper", "has_signature", "load_image", "open_bundles"]
 
 # These begin with a signature, so there is no doubt that they are to come off.
-_SIGNED = (compressed, tar, zip)
+_WITH_SIGNATURE = (compressed, tar, zip)
 
 
 def load_image(source: Source) -> tuple[Image, Unwrapping]:
@@ -32,14 +32,14 @@ def load_image(source: Source) -> tuple[Image, Unwrapping]:
     return Image([source], Index.of_dump(load(source))), Unwrapping()
 
 
-def is_signed(head: memoryview) -> bool:
+def has_signature(head: memoryview) -> bool:
     """Whether a file that starts with these bytes is compressed or a bundle."""
-    return any(wrapper.matches(head) for wrapper in _SIGNED)
+    return any(wrapper.matches(head) for wrapper in _WITH_SIGNATURE)
 
 
 def open_bundles(image: Image, job: Unwrapping) -> list[Image]:
     """Take off all compression and open all bundles, to any depth, down to plain files."""
-    for wrapper in _SIGNED:
+    for wrapper in _WITH_SIGNATURE:
         if image.is_dump and wrapper.matches(image.data.data):
             members = job.peel(wrapper.peel, image)
             return [file for member in members for file in open_bundles(member, job)]

@@ -1,6 +1,9 @@
 """Records that each have a length before them, in a disk file or within the blocks of a tape.
 
 One walk reads them all. `record_framings` says what differs.
+
+A *frame* is a record with its header and any trailer. A *chain* is several valid frames in a row. A
+*false* frame is data that passes for a header by chance.
 """
 
 import re
@@ -32,14 +35,14 @@ _NO_FRAME = -1, -1
 
 
 def peel(
-    image: Image, job: Unwrapping, framing: RecordFraming, *, hurt_start: bool = False
+    image: Image, job: Unwrapping, framing: RecordFraming, *, damaged_start: bool = False
 ) -> list[Image]:
     """Make an image with one block for each record, if `image` is in some framing.
 
-    With `hurt_start`, a disk file is also searched for frames that begin after damage.
+    With `damaged_start`, a disk file is also searched for frames that begin after damage.
     """
     walk: _FileWalk | _BlockWalk
-    walk = _FileWalk(framing, image, hurt_start) if image.is_dump else _BlockWalk(framing, image)
+    walk = _FileWalk(framing, image, damaged_start) if image.is_dump else _BlockWalk(framing, image)
     if not walk.run():
         return []
     records = image.with_index(walk.index(), walk.losses, framing.name)
@@ -65,7 +68,10 @@ class _Walk:
         self.noise: Ints = np.empty(0, np.int64)  # offsets of tiny blocks that start no record
 
     def frame(self, at: int, high: int) -> tuple[int, int]:
-        """Give the length of the record framed at `at`, and the frame's end; or -1 twice."""
+        """Give the length of the record framed at `at`, and the end of its frame.
+
+        The result is `_NO_FRAME` if no valid frame lies between `at` and `high`.
+        """
         framing, header = self.framing, self.header.match(self.view, at, high)
         if header is None or (length := framing.number(header["length"]) - framing.counted) < 0:
             return _NO_FRAME
@@ -79,7 +85,7 @@ class _Walk:
         return length, min(end + (length & framing.even), high)
 
     def follow(self, at: int, high: int) -> int:
-        """Note the records from `at` on, and return where the frames stop."""
+        """Note the records from `at` up to `high`, and give the offset where the frames stop."""
         previous = streak = 0
         while at < high:
             length, end = self.frame(at, high)
@@ -100,7 +106,7 @@ class _Walk:
         return at
 
     def _follow_equal(self, at: int, high: int, length: int, step: int) -> int:
-        """Note the record at `at` and the next ones that have the same frame, all at once."""
+        """Note at once a run of equal frames, `step` bytes apart, and give where it ends."""
         size, most = self.framing.size, min((high - at) // step, _AT_ONCE)
         frames = self.data[at : at + most * step].reshape(most, step)
         same = (frames[:, :size] == frames[0, :size]).all(axis=1)
@@ -111,29 +117,29 @@ class _Walk:
         self.lengths.extend([length] * count)
         return at + count * step
 
-    def forget(self, kept: int) -> None:
+    def keep_first(self, kept: int) -> None:
         """Forget all records but the first `kept`."""
         del self.starts[kept:], self.lengths[kept:]
 
-    def longest_of_late(self) -> int:
+    def longest_recent(self) -> int:
         """Give the greatest length among the latest records."""
         return max(self.lengths[-_JUDGED:], default=0)
 
     def is_cut_frame(self, at: int, high: int) -> bool:
-        """Whether the header at `at` is of a likely record, for which there is no room."""
+        """Whether the header at `at` has a likely length, but its record would pass `high`."""
         header = self.header.match(self.view, at, high)
         if header is None:
             return False
         length = self.framing.number(header["length"])
         room = high - at - 2 * self.framing.size
-        return room < length <= self.longest_of_late() + self.framing.counted
+        return room < length <= self.longest_recent() + self.framing.counted
 
     def reason(self, where: str) -> str:
         """Word why a stretch is lost."""
         return f"the {self.framing.name} lengths {where} do not lead from record to record"
 
     def index(self) -> Index:
-        """List the records that were noted, among the entries of the image that stay."""
+        """Make an index of the noted records, and of the image's entries that stay unchanged."""
         image, owners = self.image, self.image.index.take(self.owners)
         starts, lengths = np.array(self.starts, np.int64), np.array(self.lengths, np.int64)
         offsets = starts - self.framing.size if image.in_place or image.is_dump else owners.offsets
@@ -160,16 +166,17 @@ class _Walk:
 class _FileWalk(_Walk):
     """The walk through a disk file, where only a search finds the frames again after damage."""
 
-    def __init__(self, framing: RecordFraming, image: Image, hurt_start: bool) -> None:
+    def __init__(self, framing: RecordFraming, image: Image, damaged_start: bool) -> None:
         super().__init__(framing, image)
-        self._hurt_start, self._tries = hurt_start, _TRIES
-        self._telling = re.compile(b"(?!%b)%b" % (framing.like_text, framing.header), re.DOTALL)
+        self._damaged_start, self._tries = damaged_start, _TRIES
+        unlike_text = b"(?!%b)%b" % (framing.like_text, framing.header)
+        self._header_unlike_text = re.compile(unlike_text, re.DOTALL)
 
     def run(self) -> bool:
         """Note the records, past any damage. Give False if the file is not in this framing."""
         at, size = 0, self.size
         if not (self.data[:64].any() and self._is_chain(0, size)):
-            at = self._recover_start() if self._hurt_start else 0
+            at = self._recover_start() if self._damaged_start else 0
             if not at:
                 return False
         while (stop := self.follow(at, size)) < size and not _PADDING.fullmatch(self.view, stop):
@@ -186,7 +193,7 @@ class _FileWalk(_Walk):
                 length, end = 0, fill.end()
             if not 0 <= length <= longest:
                 break
-            records += length > 0 and bool(self._telling.match(self.view, at))
+            records += length > 0 and bool(self._header_unlike_text.match(self.view, at))
             if records == _PROOF:
                 return True
             at = end
@@ -194,7 +201,7 @@ class _FileWalk(_Walk):
 
     def _next_chain(self, at: int, stop: int, longest: int) -> int:
         """Find the first chain that starts from `at` to `stop`, or else give the file's size."""
-        while self._tries and (header := self._telling.search(self.view, at, stop)):
+        while self._tries and (header := self._header_unlike_text.search(self.view, at, stop)):
             self._tries -= 1
             if self._is_chain(header.start(), longest):
                 return header.start()
@@ -202,30 +209,30 @@ class _FileWalk(_Walk):
         return self.size
 
     def _recover_start(self) -> int:
-        """Note what damage among the first records cost. Give where frames take up again, or 0."""
+        """Note the loss at a damaged start. Give the offset where frames go on, or 0 if none do."""
         self._tries = _TRIES_AT_START
         found = self._next_chain(1, _NEAR_START, _NEAR_START)
         self.follow(found, min(self.size, found + _NEAR_START))
         usual, self._tries = self.lengths[1:], _TRIES  # the first may be a false frame
         if len(usual) - usual.count(0) < 2 * _PROOF:  # among so many places, a few may be chance
             return 0
-        self.forget(0)
+        self.keep_first(0)
         resume = self._next_chain(found, self.size, max(usual))
         stop = self.follow(0, resume)
         if self.starts and not self.framing.trailer:
-            # The last frame is the hurt one, or else is data that follows the hurt one.
+            # The last frame is the damaged one, or else is data that follows the damaged one.
             doubted = 1 if self.lengths[-1] in usual[:_PROOF] else 2
-            stop = self._give_up(max(len(self.starts) - doubted, 0))
+            stop = self._forget_from(max(len(self.starts) - doubted, 0))
         self.losses.append(Loss(stop, resume, self.reason("there")))
         return resume
 
     def _recover(self, start: int, stop: int) -> int:
-        """Note what is lost where the frames from `start` stop. Give where they take up again."""
+        """Note the loss where the frames from `start` break off at `stop`. Give where to go on."""
         framing, size = self.framing, self.size
         if not framing.trailer:
             stop = self._drop_false_frames(start, stop)
         last, length = self.starts[-1] - framing.size, self.lengths[-1]
-        resume = self._next_chain(max(last, start) + 1, size, self.longest_of_late())
+        resume = self._next_chain(max(last, start) + 1, size, self.longest_recent())
         cut = resume == size and (size - stop < framing.size or self.is_cut_frame(stop, size))
         in_step = resume - stop == stop - last or (resume == stop and length > 0)
         # With no trailer, only the next header shows that a record has neither shrunk nor grown.
@@ -234,7 +241,7 @@ class _FileWalk(_Walk):
             # Among trimmed cards any length is likely, so the last frame may be a false one.
             varied = length <= LINE and len(set(self.lengths[-_JUDGED:])) > 3
             doubted = 2 if varied and not framing.trailer else 1
-            stop = self._give_up(max(len(self.starts) - doubted, bisect(self.starts, start)))
+            stop = self._forget_from(max(len(self.starts) - doubted, bisect(self.starts, start)))
         if cut:
             self.losses.append(Loss(stop, size, "the file ends within a record", "truncated"))
         else:
@@ -242,10 +249,10 @@ class _FileWalk(_Walk):
         check_count(len(self.losses), MAX_SKIPS, "places of damage")
         return resume
 
-    def _give_up(self, record: int) -> int:
+    def _forget_from(self, record: int) -> int:
         """Forget a record and all after it, and give where its frame starts."""
         start = self.starts[record] - self.framing.size
-        self.forget(record)
+        self.keep_first(record)
         return start
 
     def _drop_false_frames(self, start: int, stop: int) -> int:
@@ -261,7 +268,7 @@ class _FileWalk(_Walk):
             length = self.lengths[record]
             if 0 < length <= longest and length in self.lengths[max(record - _JUDGED, 0) : record]:
                 break
-            stop = self._give_up(record)
+            stop = self._forget_from(record)
         return stop
 
 
@@ -283,25 +290,25 @@ class _BlockWalk(_Walk):
             whole[block] = high - self.follow(low, high) in (0, strays)
             if not whole[block] or (end_is_unproved and not self._ends_as_tpc_says(low, high)):
                 whole[block] = False
-                self.forget(before)
+                self.keep_first(before)
             counts[block] = len(self.starts) - before
         self.owners = blocks.repeat(counts)
-        self._sort_out_others(blocks, whole)
+        self._classify_unframed(blocks, whole)
         return True
 
-    def _sort_out_others(self, blocks: Ints, whole: Mask) -> None:
-        """Take each of `blocks` that is not `whole` for lost, for noise, or to be kept as it is."""
+    def _classify_unframed(self, blocks: Ints, whole: Mask) -> None:
+        """Decide for each block that is not `whole` whether it is lost, is noise, or is kept."""
         image = self.image
         # Labels, foreign files and flagged blocks are for the reader of the tape to judge.
         files = image.file_numbers[blocks]
         unframed = ~whole & np.isin(files, files[whole]) & ~image.bad[blocks]
-        hurt = unframed & (image.lengths[blocks] > MOST_STRAY)
-        for tiny in np.flatnonzero(unframed & ~hurt).tolist():
+        damaged = unframed & (image.lengths[blocks] > MOST_STRAY)
+        for tiny in np.flatnonzero(unframed & ~damaged).tolist():
             low = int(image.starts[blocks[tiny]])
-            hurt[tiny] = self.is_cut_frame(low, low + int(image.lengths[blocks[tiny]]))
-        self.noise = image.offsets[blocks[unframed & ~hurt]]
-        check_count(int(hurt.sum()), MAX_SKIPS, "places of damage")
-        for block in blocks[hurt].tolist():
+            damaged[tiny] = self.is_cut_frame(low, low + int(image.lengths[blocks[tiny]]))
+        self.noise = image.offsets[blocks[unframed & ~damaged]]
+        check_count(int(damaged.sum()), MAX_SKIPS, "places of damage")
+        for block in blocks[damaged].tolist():
             offset, reason = int(image.offsets[block]), self.reason("in a block")
             self.losses.append(Loss(offset, offset + int(image.lengths[block]), reason))
         no_data = np.flatnonzero(image.marks | image.bad & (image.lengths == 0))
@@ -323,7 +330,11 @@ class _BlockWalk(_Walk):
         return not is_fill and self.frame(block, block + length) != _NO_FRAME
 
     def _count_strays(self, lows: Ints, highs: Ints) -> int | None:
-        """Count the bytes that follow the last frame of most blocks; None if few are framed."""
+        """Give the usual number of stray bytes after the last frame of a block.
+
+        `lows` and `highs` are where the blocks start and end. The result is None if too few blocks
+        are in this framing.
+        """
         ends = np.cumsum(highs - lows)  # by size, so that labels and noise seldom get a say
         places = np.linspace(0, ends[-1:].sum(), _SAMPLE, endpoint=False)
         chosen = np.unique(ends.searchsorted(places, "right")) if len(ends) else ends
@@ -331,13 +342,17 @@ class _BlockWalk(_Walk):
         for low, high in zip(lows[chosen].tolist(), highs[chosen].tolist(), strict=True):
             stop = self.follow(low, high)
             left[high - stop] += any(self.lengths) and high - stop <= MOST_STRAY
-            self.forget(0)
+            self.keep_first(0)
         strays, count = max(left.items(), key=lambda pair: pair[1], default=(0, 0))
         return strays if count > len(chosen) / (2 if strays else 4) else None
 
 
 def _join_segments(image: Image, job: Unwrapping, continued: Mask, continuing: Mask) -> Image:
-    """Make one block of the segments of each record. One that lacks any of them is lost."""
+    """Join the segments of each record into one block. A record that lacks one is lost.
+
+    `continued` marks the entries that another segment follows, and `continuing` those that follow
+    one.
+    """
     joins = continued[:-1] & ~image.marks[1:]
     if continuing.any():
         joins &= continuing[1:]

@@ -62,7 +62,7 @@ class Unwrapping:
 
     @contextmanager
     def reading(self, name: str) -> Iterator[None]:
-        """Make a sentence, with the input's name, of any limit that is passed."""
+        """Add the input's name to the message of any `LimitError` raised in a `with` block."""
         try:
             yield
         except LimitError as error:

@@ -38,5 +38,6 @@ def _strays(lengths: Ints, files: Ints) -> Ints:
     return over * usual if _mostly(usual) else over
 
 
-def _mostly(these: Mask) -> bool:
-    return bool(these.mean() >= 0.75)
+def _mostly(holds: Mask) -> bool:
+    """Whether at least three quarters of a mask are true."""
+    return bool(holds.mean() >= 0.75)

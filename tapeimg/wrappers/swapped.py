@@ -9,7 +9,7 @@ NAME = "swapped bytes"
 
 
 def peel(image: Image, job: Unwrapping) -> list[Image]:
-    """The image with each pair put back. Nothing shows a swap, so only the result can prove it."""
+    """Swap each pair of bytes back. It fits any image, so the caller must judge the result."""
     sizes = image.lengths + (image.lengths & 1)
     job.hold(int(sizes.sum()), "dd conv=swab")
     starts, content = np.cumsum(sizes) - sizes, np.zeros(sizes.sum(), np.uint8)

@@ -14,7 +14,7 @@ NAME = "tape file"
 
 
 def data_files(image: Image) -> Iterator[tuple[str, Ints]]:
-    """The name and the blocks of each tape file that has any, labels apart.
+    """Give the name and the block entries of each tape file that has more than labels.
 
     The only such file has the name of its tape. Others are named by their numbers, below it.
     """
@@ -36,7 +36,10 @@ def peel(image: Image, job: Unwrapping) -> list[Image]:
 
 
 def as_file(image: Image, job: Unwrapping, blocks: Ints) -> Image:
-    """Join blocks into a file. Flagged ones become zeros, so that the rest stays in place."""
+    """Join some blocks into one file. Bad blocks become zeros, unless the job keeps them.
+
+    The zeros keep the rest of the file in its place.
+    """
     lengths, flagged = image.lengths[blocks], image.bad[blocks]
     job.hold(int(lengths.sum()), "tapeimg extract")
     content, used = np.zeros(lengths.sum(), np.uint8), ~flagged | job.keep_bad

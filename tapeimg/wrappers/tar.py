@@ -58,7 +58,7 @@ def _headers(data: Bytes, start: int) -> Iterator[tuple["TarInfo", int]]:
         while (header := bundle.next()) and header.size >= 0 and bundle.offset > header.offset:
             yield header, bundle.offset
     except (tarfile.TarError, ValueError, IndexError, OverflowError, RecursionError):
-        return  # what tarfile raises on hurt headers; the caller sees that the file is not closed
+        return  # a damaged header; the caller sees that the tar file is not closed
 
 
 def _next_header(data: Bytes, start: int) -> int:
@@ -70,15 +70,15 @@ def _next_header(data: Bytes, start: int) -> int:
 def _member(bundle: Image, job: Unwrapping, header: "TarInfo", name: str) -> Image:
     """Make an image of one member of a tar file, which may be cut short."""
     stored = bundle.data[header.offset_data :]
-    content = _filled(stored, job, header) if header.issparse() else stored[: header.size]
+    content = _sparse_content(stored, job, header) if header.issparse() else stored[: header.size]
     cut = Loss(len(content), len(content), "the tar file is cut short", "truncated")
     member = bundle.inner(content, "tar", [cut] * (len(content) < header.size))
     member.name = name
     return member
 
 
-def _filled(stored: Bytes, job: Unwrapping, header: "TarInfo") -> Bytes:
-    """A sparse member, with the zeros that were left out of it."""
+def _sparse_content(stored: Bytes, job: Unwrapping, header: "TarInfo") -> Bytes:
+    """Rebuild a sparse member, with the zeros that were left out of it."""
     job.hold(header.size, "tar")
     content, at = np.zeros(header.size, np.uint8), 0
     for place, size in cast(Any, header.sparse):

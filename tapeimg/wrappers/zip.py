@@ -40,7 +40,7 @@ def peel(image: Image, job: Unwrapping) -> list[Image]:
 
 
 def _directory(image: Image) -> list["ZipInfo"]:
-    """List the members of a zip file, or refuse it if the list is hurt."""
+    """List the members of a zip file, or refuse it if the list is damaged."""
     import zipfile
 
     try:

@@ -267,8 +267,8 @@ def test_dense_damage_spares_every_block_between(variant):
 def test_the_looks_for_the_ends_of_hurt_blocks_grow_no_faster_than_the_image():
     reader = AwsReader(np.zeros(2**26, np.uint8))
     places = range(0, 2**20, 100)
-    assert sum(reader.near(at) - at for at in places) < 2**24
-    assert reader.near(2**21) == 2**21 + NEAR
+    assert sum(reader.search_limit(at) - at for at in places) < 2**24
+    assert reader.search_limit(2**21) == 2**21 + NEAR
 
 
 def test_a_very_long_block_is_measured_by_its_closing_word():
