@@ -35,7 +35,7 @@ MetaSource = Source | Mapping[str, Any] | None
 
 @dataclass
 class Sources:
-    """Series that are not on a tape yet, with what is said of them all."""
+    """The drafted data files of a tape, with its header, its notes and the findings so far."""
 
     files: list[FileDraft] = field(default_factory=list)
     header: TapeHeader = field(default_factory=TapeHeader)
@@ -45,6 +45,7 @@ class Sources:
     names: TapeNames = field(default_factory=TapeNames)
 
     def add_table(self, sheet: Sheet, meta: Meta, spelling: Spelling) -> None:
+        """Draft a table as a data file, and take over any tape header and notes stored in it."""
         self.tables.append(TableSource(sheet, meta, spelling, self.names, self.findings))
         self.files.append(self.tables[-1].draft())
         self.notes = joined_notes(self.notes, sheet.stored.tape.notes)
@@ -67,7 +68,8 @@ class Sources:
         try:
             paths, findings = write_tape(self.files, output, notes=notes, **options)
         except WriteError as error:
-            raise next(filter(None, (t.placed(error) for t in self.tables)), error) from None
+            located = (table.located_error(error) for table in self.tables)
+            raise next(filter(None, located), error) from None
         self.findings.extend(findings)
         return Written(paths, self.findings)
 
@@ -93,7 +95,7 @@ def gather(
     if texts:
         packed = legacy.read_legacy(texts, skip_bad=skip_bad)
         for place, files in reversed(list(zip(places, packed.by_input, strict=True))):
-            found.files[place:place] = [_described(file, metadata) for file in files]
+            found.files[place:place] = [_with_metadata(file, metadata) for file in files]
         found.notes = (*found.notes, *packed.notes)
         found.findings.extend(packed.findings)
     found.describe(metadata)
@@ -140,7 +142,7 @@ def open_source(
     return [sheet]
 
 
-def _described(file: FileDraft, meta: Meta) -> FileDraft:
+def _with_metadata(file: FileDraft, meta: Meta) -> FileDraft:
     """Add to a legacy file's headers and notes what the metadata says."""
     batches = []
     for batch in file.batches:

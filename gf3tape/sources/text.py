@@ -43,7 +43,10 @@ def read_text(source: Source, *, encoding: str | None = None) -> Decoded:
 
 
 def find_encoding(content: Bytes, given: str | None = None) -> tuple[str, bool]:
-    """Find the encoding, and say whether it is a guess. A byte-order mark outranks `given`."""
+    """Give the encoding of a text, and whether it is only a guess.
+
+    A byte-order mark outranks the encoding that is `given`.
+    """
     head = content[:4096].tobytes()
     if given is not None:
         try:
@@ -77,7 +80,7 @@ def find_encoding(content: Bytes, given: str | None = None) -> tuple[str, bool]:
 def _needs_no_decoding(
     piece: Bytes, decoder: codecs.IncrementalDecoder | io.IncrementalNewlineDecoder
 ) -> bool:
-    """Whether a piece of UTF-8 is all ASCII, and nothing waits from the piece before it."""
+    """Whether a piece is all ASCII, and the decoder holds no bytes of the piece before it."""
     return bool(piece.max() < 0x80) and decoder.getstate() == (b"", 0)
 
 

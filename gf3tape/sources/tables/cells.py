@@ -36,9 +36,10 @@ class CodedValues(NamedTuple):
 
 
 class CodedCells(NamedTuple):
-    """Some rows of a column. Work on text is done once for each distinct cell, and then spread.
+    """Some rows of a column, as its distinct cells and the index of each row's cell.
 
-    The distinct cells are in the order of their first rows.
+    Work on text is done once for each distinct cell, and then spread to the rows. The distinct
+    cells are in the order of their first rows.
     """
 
     distinct: pa.Array
@@ -50,7 +51,7 @@ class CodedCells(NamedTuple):
         if not pa.types.is_string(cells.type):
             return cls(cells)
         if len(cells) >= _WORTH_SHORT_CUTS and not cells.null_count:
-            if _are_letters(cells):  # flags, which are quicker to hash as bytes
+            if _are_single_characters(cells):  # flags, which are quicker to hash as bytes
                 letters, codes = hashed(pa.array(np.frombuffer(joined_bytes(cells), np.uint8)))
                 return cls(letters.view(pa.binary(1)).cast(pa.string()), codes)
             if cells[0] == cells[1] and cells[-2] == cells[-1]:  # likely to come in long runs
@@ -78,20 +79,23 @@ class CodedCells(NamedTuple):
 
 
 def hashed(cells: pa.Array) -> tuple[pa.Array, Codes]:
-    """Give the distinct cells, and which of them each cell is."""
+    """Give the distinct cells, and for each cell its index among them."""
     coded = cells.dictionary_encode(null_encoding="encode")
     narrowest = np.min_scalar_type(len(coded.dictionary))
     return coded.dictionary, coded.indices.to_numpy().astype(narrowest)
 
 
-def _are_letters(cells: pa.Array) -> bool:
+def _are_single_characters(cells: pa.Array) -> bool:
     """Whether each cell is one character of ASCII."""
     offsets = _offsets(cells)
     return bool(offsets[-1] - offsets[0] == len(cells) and (np.diff(offsets) == 1).all())
 
 
 def _are_plain_decimals(cells: pa.Array) -> bool:
-    """Whether the cells have only digits, minus signs and points, with fewer points than dates."""
+    """Whether the cells look like decimal numbers: only digits, minus signs and points.
+
+    There must be a point, but no more points than cells, which rules out dates like 1.2.1986.
+    """
     others = joined_bytes(cells).translate(None, b"0123456789-")
     return 0 < len(others) <= len(cells) and not others.strip(b".")
 
@@ -102,7 +106,7 @@ def _offsets(cells: pa.Array) -> NDArray[np.int32]:
 
 
 class CellError(Exception):
-    """A cell that cannot be read. Whoever knows its line and column says so."""
+    """Raised for a cell that cannot be read. `Sheet.locating_errors` adds its line and column."""
 
     def __init__(self, row: int, problem: str) -> None:
         self.row, self.problem = row, problem
@@ -115,7 +119,7 @@ def as_mask(tests: pa.Array) -> Mask:
 
 
 def null_if_listed(cells: pa.Array, missing: Collection[Any]) -> pa.Array:
-    """Put nulls for a table's own spellings of "no value"."""
+    """Replace with nulls the text cells that spell one of the `missing` values."""
     if not (missing and pa.types.is_string(cells.type)):
         return cells
     words = pa.array([str(word) for word in missing])
@@ -123,7 +127,7 @@ def null_if_listed(cells: pa.Array, missing: Collection[Any]) -> pa.Array:
 
 
 def refuse_cells(which: Mask, cells: pa.Array, problem: str) -> None:
-    """Raise for the first of the cells that are marked."""
+    """Raise `CellError` for the first cell that `which` marks, quoting it before `problem`."""
     if which.any():
         row = int(which.argmax())
         raise CellError(row, f"{str(cells[row].as_py() or '')[:60]!r} {problem}")
@@ -145,7 +149,7 @@ def as_text(cells: pa.Array) -> pa.Array:
 
 
 def unguarded(cells: pa.Array) -> pa.Array:
-    """Take off the quote with which an export keeps a spreadsheet from running a cell."""
+    """Remove the quote that an export puts before a cell which looks like a formula."""
     guarded = pc.starts_with(cells, "'").true_count
     return pc.replace_substring_regex(cells, _GUARD, r"\1") if guarded else cells
 

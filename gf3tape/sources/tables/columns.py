@@ -70,7 +70,7 @@ class PlannedColumn:
 
 @dataclass
 class TablePlan:
-    """Every heading of a sheet, by what becomes of it."""
+    """What becomes of each column of a sheet: a role, a header field, a parameter or a note."""
 
     sheet: Sheet
     descriptions: Mapping[str, ColumnDescription]
@@ -100,7 +100,10 @@ class TablePlan:
         return [h for name, h in self.header.items() if isinstance(HEADER_FIELDS[name], Tenths)]
 
     def move_long_texts_to_notes(self, longest: Mapping[str, int]) -> None:
-        """Take out the texts about a station that are too long for constants, and have no flag."""
+        """Move the columns of long text about a station from `columns` to `noted`.
+
+        `longest` has the length of the longest cell, by heading. A column that has a flag stays.
+        """
         flagged = {column.name.target for column in self.columns if column.name.flag}
         for column in self.columns:
             is_long = longest.get(column.heading, 0) > _LONGEST_CONSTANT
@@ -141,14 +144,17 @@ def make_plan(table: DescribedTable, meta: Meta, findings: Findings) -> TablePla
         )
     plan.columns = _ParameterMaker(table, plan.notes, findings).make(measured)
     if not sheet.exported:
-        _keep_labels_apart(plan)
+        _shorten_clashing_labels(plan)
     floors = (c for c in plan.columns if table.columns[c.heading].code == SEA_FLOOR)
     plan.sea_floor = next(floors, None)
     return plan
 
 
-def _keep_labels_apart(plan: TablePlan) -> None:
-    """Keep the two ends of any long label that would read as another if its end were cut off."""
+def _shorten_clashing_labels(plan: TablePlan) -> None:
+    """Shorten in the middle any long labels that would be equal if their ends were cut off.
+
+    The whole label goes into the notes.
+    """
     by_cut_name: dict[str, list[PlannedColumn]] = defaultdict(list)
     for column in plan.columns:
         if column.parameter.label and not column.name.flag:
@@ -167,7 +173,7 @@ def _keep_labels_apart(plan: TablePlan) -> None:
 
 
 def _name_and_units(label: str) -> tuple[str, str]:
-    """Split a label before the blank and the brackets at its end."""
+    """Split a label such as "Depth (m)" into "Depth" and " (m)". The second may be ""."""
     units = re.search(r" \([^()]*\)$", label)
     return (label[: units.start()], units[0]) if units else (label, "")
 
@@ -183,8 +189,8 @@ class _ParameterMaker:
         self._unexplained_flags: list[str] = []
 
     def make(self, headings: list[str]) -> list[PlannedColumn]:
-        """Plan these columns, and put them in their order with each flag after its column."""
-        for heading in sorted(headings, key=self._turn):
+        """Plan the columns with these headings, in order, but with each flag after its column."""
+        for heading in sorted(headings, key=self._naming_order):
             try:
                 column = self._plan_column(heading)
             except ValueError as error:
@@ -212,7 +218,7 @@ class _ParameterMaker:
                 )
         return sorted(self._by_name.values(), key=lambda c: (places[c.name.target], c.name.flag))
 
-    def _turn(self, heading: str) -> tuple[bool, bool, bool]:
+    def _naming_order(self, heading: str) -> tuple[bool, bool, bool]:
         """Give a key that sorts columns into the order in which they get their names."""
         column = self._table.columns[heading]
         is_flag = bool(column.qualifies)  # it is named after its column
@@ -239,9 +245,9 @@ class _ParameterMaker:
             parameter = replace(parameter, **self._sheet.stored.parameters.get(heading, {}))
         column = PlannedColumn(heading, name, parameter, stated.text, missing=stated.missing)
         if name.flag:
-            self._as_flag(column, stated)
+            self._complete_flag(column, stated)
         else:
-            self._as_measurement(column, stated)
+            self._complete_measurement(column, stated)
         if heading in self._table.inferred and column.parameter.label.isascii():
             # The user did not ask for this label, and need not be told how GF3 spells it.
             column.parameter = replace(column.parameter, label=fold(column.parameter.label))
@@ -256,7 +262,7 @@ class _ParameterMaker:
         return column
 
     def _flag_name(self, target_heading: str, number: int) -> ColumnName:
-        """Name a flag after its column, with its own number or else the next."""
+        """Name a flag after the column that it qualifies. A `number` of 0 takes the next free."""
         target = self._by_heading.get(target_heading)
         if target is None or target.name.flag:
             raise ValueError(
@@ -264,7 +270,7 @@ class _ParameterMaker:
             )
         return target.name.flagged(number or self._flag_counts[target.name] + 1)
 
-    def _as_flag(self, column: PlannedColumn, stated: ColumnDescription) -> None:
+    def _complete_flag(self, column: PlannedColumn, stated: ColumnDescription) -> None:
         """Give a flag the code of its table, or the scheme from which it is to be translated."""
         code = "" if ColumnName.parse(stated.code.upper()).flag else stated.code.upper()
         if code and not (code.startswith(ANY_FLAG) and describe(code).well_formed):
@@ -285,7 +291,7 @@ class _ParameterMaker:
                 self._unexplained_flags.append(repr(column.heading))
         column.parameter = replace(column.parameter, code=code or column.code)
 
-    def _as_measurement(self, column: PlannedColumn, stated: ColumnDescription) -> None:
+    def _complete_measurement(self, column: PlannedColumn, stated: ColumnDescription) -> None:
         """Give a parameter its label, its conversion to the standard's units and its number."""
         heading, given = column.heading, column.parameter
         parameter = replace(given, discriminator=stated.discriminator or given.discriminator)
@@ -323,7 +329,11 @@ class _ParameterMaker:
         return factors if may_convert or factors == Conversion(Decimal(1)) else None
 
     def _standard_label(self, name: ColumnName, heading: str, parameter: Parameter) -> str:
-        """Keep the table's own name for a standard parameter, with the units that it now has."""
+        """Choose the label of a standard parameter: the table's own name, if that differs.
+
+        A name that was not given in the metadata gets the standard units after it. If that is too
+        long, it goes into the notes instead.
+        """
         stated, info = self._table.columns[heading], describe(parameter.code)
         if folded(stated.name) in ("", folded(info.name or "")):
             return parameter.label

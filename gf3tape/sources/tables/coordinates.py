@@ -36,7 +36,10 @@ _ROUNDINGS = range(7, 11)  # decimals that a sixtieth is often cut to; 7 is abou
 
 
 def coordinate_traits(survey: SeriesSurvey) -> list[Mask]:
-    """Give the facts about series on which the parameters for their coordinates depend."""
+    """Give masks over the series that decide which time and position parameters are needed.
+
+    For each coordinate, one mask says that a header cannot hold it, and one that it varies.
+    """
     names = _known_coordinates(survey)
     return [*(_is_beyond_header(survey, n) for n in names), *(survey.varies[n] for n in names)]
 
@@ -92,7 +95,7 @@ class Coordinates:
                 layout.added |= dict.fromkeys(self._placements, Level.CYCLE)
 
     def _add_where_parameters_differ(self, findings: Findings) -> None:
-        """Read the table's own parameters as the reader will, and see whether they are enough."""
+        """Add a coordinate to each layout whose own parameters would read back as other values."""
         survey = self._survey
         for rows, stretch, series in survey.rows_by_group(self._layout_of):
             layout = self._layouts[self._layout_of[series[0]]]
@@ -124,9 +127,8 @@ class Coordinates:
             if layout.added.keys() & axes:
                 moves = any(number in moving[axis] for axis in axes)
                 can_be_constant = layout.alone and layout.cycles and not moves
-                layout.added |= dict.fromkeys(
-                    axes, Level.SERIES if can_be_constant else Level.CYCLE
-                )
+                level = Level.SERIES if can_be_constant else Level.CYCLE
+                layout.added |= dict.fromkeys(axes, level)
         for position in positions:
             is_added = np.array([position.axis in layout.added for layout in self._layouts])
             position.leave_to_writer(is_added[self._layout_of])
@@ -150,9 +152,8 @@ class _TimePlacement:
         bounds, varies = survey.bounds["time"], survey.varies["time"]
 
         # Parameters may count from the stated start. Otherwise it must take in all the rows.
-        keeps_start = (has_parameters & ~np.isnat(stated_start)) | (
-            varies & (stated_start <= bounds.low)
-        )
+        starts_before_rows = varies & (stated_start <= bounds.low)
+        keeps_start = (has_parameters & ~np.isnat(stated_start)) | starts_before_rows
         keeps_end = (has_parameters & ~np.isnat(stated_end)) | (stated_end >= bounds.high)
         last = _whole_seconds(bounds.high + np.timedelta64(SECOND - 1, "us"))
         self._start = np.where(keeps_start, stated_start, _whole_seconds(bounds.low))
@@ -164,8 +165,11 @@ class _TimePlacement:
     def differs(
         self, layout: SeriesLayout, values: Mapping[Column, Floats], wanted: Times, series: Indexes
     ) -> Mask:
-        """Tell for which rows the parameters would not give the wanted time."""
-        clock = Clock.of(layout.as_read)
+        """Mark the rows whose parameters would not give the `wanted` time.
+
+        For a series with elapsed times and no stated start, this also sets the start.
+        """
+        clock = Clock.of(layout.coordinate_columns)
         if clock.elapsed and not clock.parts:
             elapsed = sum(as_numbers(values[c])[0] * ELAPSED[n] for n, c in clock.elapsed.items())
             origins = _whole_seconds(wanted - np.rint(elapsed).astype("m8[us]"))
@@ -179,6 +183,7 @@ class _TimePlacement:
         return np.asarray((found.times != wanted) | found.unsure)
 
     def fields(self, series: int) -> Fields:
+        """Give the start and end of one series, where they differ from those stated."""
         times = {"start": self._start[series], "end": self._end[series]}
         return {
             name: None
@@ -198,18 +203,22 @@ class _PositionPlacement:
         bounds = (survey.bounds[name] for name in AXES if name in survey.bounds)
         self._on_station = ~np.any([b.high - b.low > STATION_DRIFT for b in bounds], axis=0)
         in_header = self._is_given & ~_is_beyond_header(survey, axis)
-        self._degrees = np.where(in_header, _in_header(survey.bounds[axis].low), np.nan)
+        rounded = _rounded_for_header(survey.bounds[axis].low)
+        self._degrees = np.where(in_header, rounded, np.nan)
 
     def differs(
         self, layout: SeriesLayout, values: Mapping[Column, Floats], wanted: Floats, series: Indexes
     ) -> Mask:
-        """Tell for which rows the parameters would not give the wanted position."""
-        axis = PositionAxis.of(self.axis, layout.as_read)
+        """Mark the rows whose parameters would not give the `wanted` position.
+
+        For a station whose parameters have gaps, this also sets the header's position.
+        """
+        axis = PositionAxis.of(self.axis, layout.coordinate_columns)
         from_parameters = axis.degrees(values, np.full(len(wanted), np.nan))[0]
         # On a station, the header's position stands in where a cycle has none.
         is_free = self._on_station[series] & np.isnan(self._degrees[series])
         stands_in = is_free & np.isnan(from_parameters) & _fits_header(wanted)
-        self._degrees[series[stands_in]] = _in_header(wanted[stands_in])
+        self._degrees[series[stands_in]] = _rounded_for_header(wanted[stands_in])
         return ~_agree(axis.degrees(values, self._degrees[series])[0], wanted)
 
     def leave_to_writer(self, series: Mask) -> None:
@@ -217,6 +226,7 @@ class _PositionPlacement:
         self._degrees[series & ~self.has_parameters] = np.nan
 
     def fields(self, series: int) -> Fields:
+        """Give this axis as a field of one series' header. None clears a stated value."""
         if not np.isnan(self._degrees[series]):
             return {self.axis: float(self._degrees[series])}
         return {self.axis: None} if self._is_given[series] else {}
@@ -250,32 +260,32 @@ def _in_standard_units(values: Floats, column: Column) -> Floats:
 
 
 def _agree(found: Floats, wanted: Floats) -> Mask:
-    """Whether the table's positions are those found, to every decimal that it gives."""
+    """Mark where `wanted` equals the `found` degrees, whole or rounded to 7 to 10 decimals."""
     rounded = [np.round(found, decimals) for decimals in _ROUNDINGS]
     return np.asarray((np.abs([found, *rounded] - wanted) <= _NEAR).any(axis=0))
 
 
-def _in_header(degrees: Floats) -> Floats:
+def _rounded_for_header(degrees: Floats) -> Floats:
     """Round to whole hundredths of a minute (GF3 4.5.1)."""
     return np.rint(degrees * ANGLE_STEPS) / ANGLE_STEPS
 
 
 def _fits_header(degrees: Floats) -> Mask:
     """Tell which positions are whole hundredths of a minute."""
-    return _agree(_in_header(degrees), degrees)
+    return _agree(_rounded_for_header(degrees), degrees)
 
 
 def _parameters_for(layout: SeriesLayout, name: str) -> Sequence[Column]:
     """Find the table's own columns from which the reader would take a coordinate."""
     if name == "time":
-        return Clock.of(layout.as_read).columns
-    return PositionAxis.of(name, layout.as_read).columns
+        return Clock.of(layout.coordinate_columns).columns
+    return PositionAxis.of(name, layout.coordinate_columns).columns
 
 
 def added_values(layout: SeriesLayout, name: str, data: NDArray[Any]) -> Iterator[Values]:
     """Make parameters for a coordinate. They go first, where the reader prefers them to others."""
     parts = _time_parts(layout, data) if name == "time" else _position_parts(layout, name, data)
-    existing = [column.parameter for column in layout.as_read]
+    existing = [column.parameter for column in layout.coordinate_columns]
     for code, values in parts.items():
         taken = {parameter.discriminator or 0 for parameter in existing if parameter.code == code}
         number = next(n for n in count() if n not in taken) or None
@@ -293,7 +303,7 @@ def _time_parts(layout: SeriesLayout, times: Times) -> dict[str, NDArray[Any]]:
         "DATE7ZTN": month * 100 + day,
         "TIME7ZTN": (hhmmss * SECOND + microseconds) / SECOND,
     }
-    if standard(layout.as_read, "DAYS", "ZT"):
+    if standard(layout.coordinate_columns, "DAYS", "ZT"):
         parts["DAYS7ZTN"] = (days - years).astype(int) + 1
     return parts
 
@@ -302,6 +312,7 @@ def _position_parts(layout: SeriesLayout, axis: str, degrees: Floats) -> dict[st
     """Give the values of the parameters that are added for one axis, by code."""
     whole, minutes, _ = AXES[axis]
     parts = {f"{whole}7XXN": degrees}
-    if standard(layout.as_read, minutes):  # or the reader would add the table's own to these
+    if standard(layout.coordinate_columns, minutes):
+        # Without minutes of 0, the reader would add the table's own minutes to these degrees.
         parts[f"{minutes}7XXN"] = np.zeros(len(degrees))
     return parts

@@ -44,7 +44,7 @@ OUTSIDE_CALENDAR = f"is outside the years {FIRST_YEAR} to {LAST_YEAR}."
 _NO_DATE = "is not a date and time; write it as 1986-06-28T14:30:00Z."
 
 
-def is_stamp(kind: pa.DataType) -> bool:
+def is_date_type(kind: pa.DataType) -> bool:
     """Whether a column of this type holds dates that need no reading as text."""
     return bool(pa.types.is_timestamp(kind) or pa.types.is_date(kind))
 
@@ -74,6 +74,7 @@ def _without_zero_decimals(cells: pa.Array) -> pa.Array:
 
 
 def _joined_parts(parts: list[pa.Array], separator: str) -> pa.Array:
+    """Join the parts of each row with `separator`. A row with no parts becomes ""."""
     joined = pc.binary_join_element_wise(*parts, separator, null_handling="replace")
     return pc.replace_substring_regex(joined, f"^{separator}+$", "")
 
@@ -92,7 +93,10 @@ def with_clocks(dates: pa.Array, clocks: pa.Array) -> pa.Array:
 
 
 class _DateParts:
-    """The pieces of each cell, before it is known which is the day."""
+    """The date and time in each cell, split into the groups of `_PATTERN`.
+
+    It is not yet known which of the groups "a", "b" and "c" is the day, the month or the year.
+    """
 
     def __init__(self, cells: pa.Array) -> None:
         self.cells = tidy_cells(cells)
@@ -121,7 +125,10 @@ class _DateParts:
         )
 
     def days(self, order: str, century: int | None) -> tuple[Times, Mask]:
-        """Read the dates in this order, NaT where there is none; and which lack their century."""
+        """Read the dates in an order such as "dmy". Give them, and a mask of unsure centuries.
+
+        A cell that is no date in that order gives NaT.
+        """
         # A year of four digits, or a month's name, says the order of its own cell.
         names = pa.array(_MONTH_NUMBERS)
         months = np.array([0, *_MONTH_NUMBERS.values()])
@@ -176,14 +183,12 @@ class DateReader:
 
     def see(self, cells: pa.Array) -> None:
         """Rule out each order in which one of these cells is no date."""
-        if _iso(cells) is not None:
+        if _parse_iso(cells) is not None:
             return
         parts = _DateParts(cells)
-        if (
-            not self.spelling.date_order
-            and (parts.equal("gap", ".") & (parts.length("a") < 3)).any()
-        ):
-            self.orders = [o for o in self.orders if o != "mdy"] or self.orders  # no one's custom
+        is_dotted = parts.equal("gap", ".") & (parts.length("a") < 3)
+        if not self.spelling.date_order and is_dotted.any():  # nobody writes 6.28.1986
+            self.orders = [o for o in self.orders if o != "mdy"] or self.orders
         bad = {
             o: np.isnat(parts.days(o, self.spelling.century)[0]) & parts.present
             for o in self.orders
@@ -198,13 +203,14 @@ class DateReader:
 
     def read(self, cells: pa.Array) -> Times:
         """Read text or time stamps as UTC."""
-        stamps = _iso(cells) if pa.types.is_string(cells.type) else cells
+        stamps = _parse_iso(cells) if pa.types.is_string(cells.type) else cells
         if stamps is None:
             parts = _DateParts(cells)
-            (times, zoneless), clocked = self._read_parts(parts), ~parts.equal("hour", "")
+            times, zoneless = self._read_parts(parts)
+            clocked = ~parts.equal("hour", "")
         else:
-            times = stamps.to_numpy(zero_copy_only=False)
-            exact, times = times, times.astype("M8[us]")
+            exact = stamps.to_numpy(zero_copy_only=False)
+            times = exact.astype("M8[us]")
             problem = "is finer than a microsecond; round the column first."
             refuse_cells((times != exact) & ~np.isnat(times), cells, problem)
             zoneless = ~np.isnat(times) & (not getattr(stamps.type, "tz", None))
@@ -258,8 +264,8 @@ def _check_leap_seconds(times: Times, is_sixtieth: Mask, cells: pa.Array) -> Non
     refuse_cells(is_sixtieth & ~is_real, cells, "has no such time of day: it was no leap second.")
 
 
-def _iso(cells: pa.Array) -> pa.Array | None:
-    """Read cells the quick way, if they are ISO 8601 with a zone in every cell or in none."""
+def _parse_iso(cells: pa.Array) -> pa.Array | None:
+    """Parse cells quickly as ISO 8601, with a zone in all or in none; None if that fails."""
     for kind in (_UTC, pa.timestamp("us")):
         try:
             return pc.if_else(pc.equal(cells, ""), None, cells).cast(kind)

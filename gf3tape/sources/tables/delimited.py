@@ -47,7 +47,10 @@ def from_csv(
     is_known: Callable[[str], bool],
     findings: Findings,
 ) -> Sheet:
-    """Open a text table. `text` gives its UTF-8 in pieces; `is_known` tells a heading."""
+    """Open a text table as a sheet.
+
+    `text` gives its UTF-8 in pieces. `is_known` says whether a cell is a heading that we know.
+    """
     top = next(text(), b"").decode()
     if "\0" in top[:8] or top.count("\0") > 1 + len(top) / 100 or top.startswith("PK\x03\x04"):
         raise UsageError(
@@ -125,7 +128,7 @@ def _data_text(
         if end:
             after = text[end.end() :] + b"".join(stretches)
             text = text[: end.start()]
-            comments += _trailer(name, after.decode(), line + count_lines(text), head)
+            comments += _notes_after_end(name, after.decode(), line + count_lines(text), head)
         if head.comment and head.comment.encode() in text:
             comments += as_notes([found.decode() for found in comment.findall(text)])
             if dialect is PLAIN and (row := _commented_row(comment.finditer(text), head)):
@@ -160,7 +163,7 @@ def _commented_row(comments: Iterator[re.Match[bytes]], head: Head) -> re.Match[
     return None
 
 
-def _trailer(name: str, text: str, end_line: int, head: Head) -> list[str]:
+def _notes_after_end(name: str, text: str, end_line: int, head: Head) -> list[str]:
     """Keep what follows an end marker as notes, unless it holds more rows."""
     lines = text.split("\n")
     for number, line in enumerate(lines, end_line):
@@ -202,14 +205,14 @@ class _RowParser:
     quotes: bool
 
     def pieces(self, stretches: Iterator[_DataLines], comments: list[str]) -> Iterator[Piece]:
-        """Parse on several threads, and add the comments to a list in their own order."""
+        """Parse stretches of lines into pieces, on several threads. Add to `comments` in order."""
         for piece, found in in_threads(lambda s: (self._parse(s), s.comments), stretches):
             comments += found
             yield piece
 
     def _parse(self, stretch: _DataLines) -> Piece:
         """Split some lines into the cells of each column, by Arrow if it can."""
-        split = self._split_words if self.head.delimiter == ALIGNED else self._split_quickly
+        split = self._split_aligned if self.head.delimiter == ALIGNED else self._split_delimited
         if columns := split(stretch):
             lines = np.arange(stretch.first_line, stretch.first_line + stretch.lines)
         else:
@@ -217,8 +220,8 @@ class _RowParser:
         cells = {h: CodedCells.of(c) for h, c in zip(self.headings, columns, strict=True)}
         return self._data_rows(Piece(cells, lines))
 
-    def _split_quickly(self, stretch: _DataLines) -> list[pa.Array] | None:
-        """Split with Arrow, which serves when each line is one whole row."""
+    def _split_delimited(self, stretch: _DataLines) -> list[pa.Array] | None:
+        """Split lines into columns with Arrow, or give None unless each line is one whole row."""
         text, delimiter = stretch.text, self.head.delimiter
         has_quotes = self.quotes and b'"' in text
         if has_quotes and (f'{delimiter} "'.encode() in text or text.count(b'"') % 2):
@@ -242,8 +245,8 @@ class _RowParser:
             return None
         return [c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in table.columns]
 
-    def _split_words(self, stretch: _DataLines) -> list[pa.Array] | None:
-        """Split aligned columns with Arrow, which serves when each line has a word for each."""
+    def _split_aligned(self, stretch: _DataLines) -> list[pa.Array] | None:
+        """Split aligned lines into columns with Arrow; None unless each cell is one word."""
         if self.head.aligned_cell != WORDS or re.search(rb'["\[(]|---|===', stretch.text):
             return None
         lines = pc.split_pattern(pa.array([stretch.text[:-1]], pa.string()), "\n").flatten()
@@ -291,7 +294,7 @@ class _RowParser:
             raise UsageError(f"{self.name}, line {line}: {problem}") from None
 
     def _to_width(self, row: list[str], line: int) -> list[str]:
-        """Give a row one cell for each heading, if no doubt is left about which they are."""
+        """Pad or trim a row to one cell for each heading, or refuse it if a cell may be shifted."""
         width = len(self.headings)
         problem = f"{self.name}, line {line}: {len(row)} cells for {width} headings"
         if "".join(row[width:]).strip():
@@ -307,7 +310,7 @@ class _RowParser:
         return row[:width] + [""] * (width - len(row))
 
     def _data_rows(self, piece: Piece) -> Piece:
-        """Leave out empty rows, and the headings or units again, as where files were joined."""
+        """Leave out empty rows, and rows that repeat the headings or units, as in joined files."""
         unwanted = np.zeros(len(piece.lines), bool)
         for texts in filter(None, ([""] * len(self.headings), self.head.cells, self.head.units)):
             same = np.ones(len(piece.lines), bool)

@@ -76,7 +76,7 @@ class ColumnDescription:
     storage: Mapping[str, Any] = field(default_factory=dict)
 
     def overruled_by(self, other: "ColumnDescription") -> "ColumnDescription":
-        """Take all that `other` says, and keep the rest."""
+        """Make a copy in which each attribute that `other` states replaces this one's."""
         values = {name: getattr(other, name) for name in _ATTRIBUTES}
         return replace(self, **{k: v for k, v in values.items() if v != getattr(NOTHING_SAID, k)})
 
@@ -88,9 +88,10 @@ STORED_LEVEL_KIND = ColumnDescription(KIND_LABEL, KIND_CODE, text=True)
 
 
 class Fact(NamedTuple):
-    """Something stated outside the rows, such as a cast's position. It serves as one more column.
+    """A value that is stated outside the rows, such as a cast's position in the preamble.
 
-    It is the same `value` on every row, unless `by_key` has one for the row's cell under `key`.
+    It serves as one more column, with `value` on every row. If `key` is the heading of another
+    column, `by_key` gives the value for each cell of that column.
     """
 
     value: str = ""

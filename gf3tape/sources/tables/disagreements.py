@@ -14,7 +14,7 @@ from gf3tape.sources.tables.description import (
 from gf3tape.sources.tables.flags import UNKNOWN
 from gf3tape.sources.tables.unit_names import is_unit, usual_spelling
 from gf3tape.sources.tables.vocabulary import are_alike, full_code, has_units_of
-from gf3tape.sources.tables.zones import is_exact
+from gf3tape.sources.tables.zones import is_exact_zone
 
 _USUAL_QUANTITIES = ("DEPH7XXN", "PRES7XXD", "TEMP7XXD")  # to compare units under a user's code
 
@@ -26,7 +26,7 @@ def heading_is_contradicted(
     if code in SIDES:
         return heading.hemisphere not in ("", stated.hemisphere)
     if code in TIME_ROLES:
-        return is_exact(heading.zone) and heading.zone != stated.zone
+        return is_exact_zone(heading.zone) and heading.zone != stated.zone
     are_units = is_unit(heading.units) and is_unit(stated.units)
     return are_units and not _same_units(code, heading.units, stated.units)
 
@@ -34,11 +34,14 @@ def heading_is_contradicted(
 def overruled(
     stated: ColumnDescription, final: ColumnDescription, inferred_code: str
 ) -> dict[str, tuple[str, str]]:
-    """Name each thing that the metadata has changed, with the file's value and its own."""
+    """List what the metadata changed in a column, as {what: (the file's value, the new value)}.
+
+    `stated` is what the file says, and `final` is the description after the metadata is applied.
+    """
     pairs = {}
     if final.code in SIDES:
         pairs["hemisphere"] = stated.hemisphere, final.hemisphere
-    if final.code in TIME_ROLES and is_exact(stated.zone):
+    if final.code in TIME_ROLES and is_exact_zone(stated.zone):
         pairs["zone"] = stated.zone, final.zone
     if final.qualifies and stated.flag_scheme != UNKNOWN and final.code[4:5] != "6":
         pairs["flag scheme"] = stated.flag_scheme, final.flag_scheme or final.code
@@ -68,7 +71,7 @@ def _same_units(code: str, first: str, second: str) -> bool:
 
 
 def same_value(given: object, text: str) -> bool:
-    """Compare a header field with a preamble's text, by their letters and digits."""
+    """Whether a header field equals a preamble's text: as numbers, or by letters and digits."""
     try:
         return float(text) == given
     except ValueError:

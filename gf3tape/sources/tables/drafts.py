@@ -52,7 +52,7 @@ class _BatchLines(NamedTuple):
 
 
 class TableSource:
-    """A table that is ready to be written. Any fault in its cells is raised as it is made.
+    """A table that is ready to be written. Making one raises for any fault in its cells.
 
     It goes through the table to learn its notation, again to survey its series, and a last time
     for the writer. Text is parsed only the first time, and converted only the second.
@@ -111,8 +111,8 @@ class TableSource:
             self._latest = _BatchLines(batch, rows.lines[stretch], rows.lines[firsts])
             yield batch
 
-    def placed(self, error: WriteError) -> TapeError | None:
-        """Give the writer's error the user's line and heading, if it is about this table."""
+    def located_error(self, error: WriteError) -> TapeError | None:
+        """Restate a writer's error with this table's line and heading; None if it has none."""
         if self._latest is None or error.batch is not self._latest.batch or error.row is None:
             return None
         lines = self._latest.of_cycles if error.part == "cycles" else self._latest.of_series
@@ -134,7 +134,10 @@ def _learned_reader(plan: TablePlan, spelling: Spelling, findings: Findings) -> 
 def _batch_values(
     rows: RowValues, which: slice | Indexes, layout: SeriesLayout, level: Level
 ) -> list[Values]:
-    """Give the constants or the cycles of some rows, after any parameters added for coordinates."""
+    """Give the constants or the cycle values of some rows, as `level` says.
+
+    Any parameters that were added for time and position come first.
+    """
     added = [
         values
         for name, coordinate in rows.values.items()

@@ -35,7 +35,10 @@ EPOCH = re.compile(
 def counted_times(
     counts: NDArray[Any], missing: Mask, units: str, read_origin: Callable[[str], int]
 ) -> Times:
-    """Read counts in units that match `EPOCH`. `read_origin` gives a date as time since 1970."""
+    """Turn counts in units such as "days since 1950-01-01" into times, with NaT if missing.
+
+    `read_origin` reads the date in the units, as microseconds since 1970.
+    """
     epoch = EPOCH.fullmatch(units)
     assert epoch is not None
     try:
@@ -55,14 +58,17 @@ def counted_times(
 
 
 def tick_of(units: str) -> float:
-    """Give the length of what some units count, or 0 if they do not match `EPOCH`."""
+    """Give the microseconds in one of the units counted, or 0 if `units` do not match `EPOCH`."""
     epoch = EPOCH.fullmatch(units)
     word = (epoch["tick"] or "days").lower() if epoch else ""
     return next((tick for words, tick in _TICKS.items() if re.fullmatch(words, word)), 0)
 
 
 def _microseconds(counts: NDArray[Any], tick: float) -> NDArray[np.int64]:
-    """Multiply whole ticks apart from their fractions, so that no digit is lost."""
+    """Turn counts of `tick` microseconds each into whole microseconds.
+
+    Whole ticks are multiplied apart from their fractions, so that no digit is lost.
+    """
     if tick < 1:
         ticks_in_one = round(1 / tick)
         return np.asarray((counts.astype(np.int64) + ticks_in_one // 2) // ticks_in_one)

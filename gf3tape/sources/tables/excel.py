@@ -35,7 +35,7 @@ class Worksheet(NamedTuple):
 
 
 def is_workbook(content: Bytes) -> bool:
-    """Say whether this is an .xlsx file, or one in the older format, which is refused by name."""
+    """Whether a file is an .xlsx workbook, or in the old Office format that is later refused."""
     signature = content[:4].tobytes()
     if signature != _ZIP:
         return signature == _OLD_OFFICE
@@ -109,7 +109,7 @@ def _as_csv(name: str, sheet: Any, with_formulas: Any) -> Worksheet:
         width = max(width, len(cells))
         if len(rows) * width > _MOST_CELLS:
             raise LimitError(f"{name} has a worksheet of over {_MOST_CELLS:,} cells; divide it.")
-        blanks.update(_blank_numbers(row))
+        blanks.update(_valueless_cells(row))
         has_numbers = has_numbers or sum(map(_is_measured, row)) > 1
     if blanks:
         _refuse_formulas(name, with_formulas, blanks)
@@ -125,7 +125,7 @@ def _is_measured(cell: Any) -> bool:
     return cell.value is not None
 
 
-def _blank_numbers(row: Any) -> Iterator[str]:
+def _valueless_cells(row: Any) -> Iterator[str]:
     """Name the cells that are in the file with no value, as a formula with no result is."""
     for cell in row:
         if cell.value is None and cell.data_type == "n" and hasattr(cell, "coordinate"):
@@ -133,7 +133,10 @@ def _blank_numbers(row: Any) -> Iterator[str]:
 
 
 def _refuse_formulas(name: str, sheet: Any, blanks: set[str]) -> None:
-    """Refuse a formula that was never worked out, since it would pass for a missing value."""
+    """Refuse a formula with no stored result, since it would pass for a missing value.
+
+    `blanks` has the coordinates, such as "B7", of the cells that have no value.
+    """
     sheet.reset_dimensions()
     for cell in (cell for row in sheet.iter_rows() for cell in row if cell.data_type == "f"):
         if cell.coordinate in blanks:
@@ -150,9 +153,9 @@ def _cell_text(value: Any, number_format: str | None) -> str:
     if isinstance(value, bool):
         return str(int(value))
     if isinstance(value, int | float):
-        return _number_text(value, _shown(number_format))
+        return _number_text(value, _format_symbols(number_format))
     if isinstance(value, dt.datetime):
-        is_date = value.time() == dt.time() and "h" not in _shown(number_format).lower()
+        is_date = value.time() == dt.time() and "h" not in _format_symbols(number_format).lower()
         return value.date().isoformat() if is_date else value.isoformat()
     if isinstance(value, dt.timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
@@ -161,7 +164,7 @@ def _cell_text(value: Any, number_format: str | None) -> str:
 
 
 @lru_cache(maxsize=256)
-def _shown(number_format: str | None) -> str:
+def _format_symbols(number_format: str | None) -> str:
     """Reduce a number format to the symbols that it has for a positive number."""
     return _LITERALS.sub("", number_format or "").partition(";")[0]
 

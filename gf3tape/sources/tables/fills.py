@@ -9,7 +9,7 @@ from gf3tape.runs import Floats
 _NINES = re.compile(r"-9(\.9{2,})?|-?99+(\.9+)?")
 _LIMITS_OF_INTEGERS = (32767, 32768, 65535, 2147483647, 2147483648)
 _SEA_BIRD = -9.99e-29
-_MOST_PEELED = 4  # fill values at one end of a column's range
+_MOST_AT_ONE_END = 4  # fill values at one end of a column's range
 
 
 def is_usual_fill(value: float) -> bool:
@@ -21,7 +21,7 @@ def is_usual_fill(value: float) -> bool:
 
 
 class FillWatch:
-    """Follows the ends of one column's range, where a fill value stands apart from the rest."""
+    """Looks for undeclared fill values in one column, at the two ends of its range."""
 
     def __init__(self) -> None:
         self._suspects: set[float] = set()
@@ -32,7 +32,7 @@ class FillWatch:
         if (values == _SEA_BIRD).any():
             self._suspects.add(_SEA_BIRD)
             values = values[values != _SEA_BIRD]
-        for _ in range(_MOST_PEELED):
+        for _ in range(_MOST_AT_ONE_END):
             low = np.fmin.reduce(values, initial=np.inf)
             high = np.fmax.reduce(values, initial=-np.inf)
             suspects = [
@@ -45,7 +45,10 @@ class FillWatch:
         self._low, self._high = min(self._low, low), max(self._high, high)
 
     def fills(self) -> list[float]:
-        """List the likely fill values. 99 is a humidity beside 98, and none beside 3 m/s."""
+        """List the usual fill values that occur, and lie far from the column's other values.
+
+        So 99 is a real humidity beside 98, but is a fill value beside wind speeds of 3 m/s.
+        """
         return sorted(value for value in self._suspects if self._stands_apart(value))
 
     def _stands_apart(self, value: float) -> bool:

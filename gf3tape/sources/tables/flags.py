@@ -37,7 +37,11 @@ class FlagScheme:
 
 
 def _scheme(title: str, exact: str, table: str, limits: str = "") -> FlagScheme:
-    """Read a table of "flag letter meaning" entries. A dash is the blank letter."""
+    """Make a scheme from "flag letter meaning" entries, where a dash is the blank letter.
+
+    Each character of `exact` is a flag. `limits` has pairs such as "6L": a flag and its limit
+    letter.
+    """
     entries = (entry.split(maxsplit=2) for entry in table.split(";"))
     flags = {flag: (letter.strip("-"), meaning) for flag, letter, meaning in entries}
     return FlagScheme(title, flags, set(exact), {pair[0]: pair[1] for pair in limits.split()})
@@ -123,7 +127,7 @@ _LIMIT_MEANINGS = {"below (detection|limit).*": "L", "in excess": "G"}
 
 
 def scheme_from_meanings(meanings: Mapping[str, str]) -> FlagScheme:
-    """Make a scheme of flags that are explained in words. One that says nothing known is blank."""
+    """Make a scheme from what each flag means in words. An unknown meaning gets a blank letter."""
     flags, exact, limits = {}, set(), dict[str, str]()
     for flag, meaning in meanings.items():
         meaning = " ".join(meaning.lower().replace("_", " ").split())

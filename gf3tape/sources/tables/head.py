@@ -87,6 +87,7 @@ class _Line(NamedTuple):
 
     @property
     def stop(self) -> int:
+        """The number of the line that follows this one, and any further lines of its cells."""
         return self.number + self.text.count("\n") + 1
 
 
@@ -106,7 +107,7 @@ def find_head(
     heading_line: int | None,
     is_known: Callable[[str], bool],
 ) -> Head | None:
-    """Find the headings: a row of words above the columns of numbers.
+    """Find the headings, as a row of words above the columns of numbers; None if there are none.
 
     `heading_line` counts from 1. `is_known` tells a heading from the words of a title.
     """
@@ -115,7 +116,7 @@ def find_head(
     splits += [(ALIGNED, cell) for cell in _ALIGNED_CELLS if delimiter in (None, ALIGNED)]
     if not heading_line and (head := _listed_head(lines, filled, splits)):
         return head
-    ways = [_Splitting(lines, filled, *split, is_known, bool(heading_line)) for split in splits]
+    ways = [_LineSplitter(lines, filled, *split, is_known, bool(heading_line)) for split in splits]
     delimited = [way for way in ways if way.delimiter != ALIGNED]
     aligned = [way for way in ways if way.delimiter == ALIGNED]
     for group in (delimited, aligned):
@@ -129,8 +130,11 @@ def find_head(
 
 
 def _ways_for_words(
-    delimited: list["_Splitting"], aligned: list["_Splitting"], is_aligned: bool, knows_line: bool
-) -> list["_Splitting"]:
+    delimited: list["_LineSplitter"],
+    aligned: list["_LineSplitter"],
+    is_aligned: bool,
+    knows_line: bool,
+) -> list["_LineSplitter"]:
     """Choose the ways to split a table in which no headings stand over columns of numbers.
 
     It has one column, or text alone, or rows that do not match their headings.
@@ -183,8 +187,11 @@ def _filled_lines(lines: Sequence[str], first: int) -> Iterator[_Line]:
         number = line.stop
 
 
-class _Splitting:
-    """One way to split the lines, and the headings that it finds."""
+class _LineSplitter:
+    """Splits the top lines of a table by one delimiter, and looks for the headings in them.
+
+    An `index` counts among the lines that are not blank.
+    """
 
     def __init__(
         self,
@@ -208,8 +215,11 @@ class _Splitting:
         return self._rows[index]
 
     @cached_property
-    def _body(self) -> list[list[str]]:
-        """Rows that are most likely data: near the end, the run that has most numbers in a row."""
+    def _data_rows(self) -> list[list[str]]:
+        """Some rows that are most likely data.
+
+        They are the later half of the run of rows, near the end, that has most numbers in a row.
+        """
 
         def numbers(row: list[str]) -> int:
             return sum(map(is_value, row[:_WIDEST]))
@@ -223,14 +233,14 @@ class _Splitting:
     @cached_property
     def width(self) -> int:
         """The usual number of cells in a row of data, without empty ones at its end."""
-        widths = [max(n for n, cell in enumerate(row, 1) if cell) for row in self._body] or [0]
+        widths = [max(n for n, cell in enumerate(row, 1) if cell) for row in self._data_rows] or [0]
         return max(widths) if self.delimiter == ALIGNED else median_high(widths)
 
     @cached_property
     def numeric(self) -> list[int]:
         """The columns that hold numbers or dates."""
         balance: Counter[int] = Counter()
-        for row in self._body:
+        for row in self._data_rows:
             for column, cell in enumerate(row[:_WIDEST]):
                 balance[column] += 2 * is_value(cell) - _is_word(cell)
         return [column for column, count in balance.items() if count > 0]
@@ -238,7 +248,7 @@ class _Splitting:
     @property
     def has_many_numbers(self) -> bool:
         """Whether the rows have several numbers, and not just a date and its time of day."""
-        rows = (" ".join(row) for row in self._body)
+        rows = (" ".join(row) for row in self._data_rows)
         return len(self.numeric) > 1 and not all(re.match(r"\S+ \d\d?:\S+$", row) for row in rows)
 
     def _count(self, index: int, test: Callable[[str], bool]) -> int:
@@ -246,15 +256,14 @@ class _Splitting:
         row = self._row(index)
         return sum(test(row[column]) for column in self.numeric if column < len(row))
 
-    def _is_wordy(self, index: int) -> bool:
+    def _has_words_over_numbers(self, index: int) -> bool:
         """Whether a row is as wide as the data, and has mostly words over its numbers."""
         size = len(self._row(index))
         if size < self.width or (self.delimiter == ALIGNED and size > self.width):
             return False
         words = self._count(index, _is_word)
-        return (
-            2 * words >= len(self.numeric) and words >= self._count(index, is_value) and words > 0
-        )
+        fills_half = words > 0 and 2 * words >= len(self.numeric)
+        return fills_half and words >= self._count(index, is_value)
 
     def _is_units(self, index: int) -> bool:
         """Whether a row has some units and no measurements."""
@@ -267,11 +276,11 @@ class _Splitting:
         return self._count(index, _is_unit_cell) > 0
 
     def _is_mostly_units(self, index: int) -> bool:
-        """Tell units from headings of which a few, such as pH or F, could be units too."""
+        """Whether a row is units, and not headings of which a few, such as pH, could be units."""
         filled = [cell for cell in self._row(index)[:_WIDEST] if cell.strip("-")]
         return self._is_units(index) and 2 * sum(map(_is_unit_cell, filled)) >= len(filled)
 
-    def _is_sure(self, index: int) -> bool:
+    def _is_mostly_known(self, index: int) -> bool:
         """Whether a row is mostly headings that we know."""
         filled = [cell for cell in self._row(index)[:_WIDEST] if cell]
         known = sum(map(self._is_known, filled))
@@ -280,20 +289,20 @@ class _Splitting:
     def head_by_numbers(self) -> Head | None:
         """Take the headings from the first block of words that has rows of data under it."""
         for first in self._candidates:
-            if not self._is_wordy(first):
+            if not self._has_words_over_numbers(first):
                 continue
             block, after = [first], first + 1
             while after < len(self._lines):
-                if self._is_wordy(after) or self._is_units(after):
+                if self._has_words_over_numbers(after) or self._is_units(after):
                     block.append(after)
                 elif not self._lines[after].mark:
                     break
                 after += 1
             if after == len(self._lines):
                 return None
-            heading = first if self._first_is_head else self._best(block)
-            if self._first_is_head or self._starts_data(after) or self._is_sure(heading):
-                return self._head(heading)
+            heading = first if self._first_is_head else self._heading_row_among(block)
+            if self._first_is_head or self._starts_data(after) or self._is_mostly_known(heading):
+                return self._head_at(heading)
         return None
 
     def _starts_data(self, index: int) -> bool:
@@ -307,22 +316,25 @@ class _Splitting:
             return False
         if 2 * len(row) < self.width and not any(map(is_value, row[:1])):
             return False
-        return is_key_and_value(self._body[-1]) or not is_key_and_value(row)
+        return is_key_and_value(self._data_rows[-1]) or not is_key_and_value(row)
 
-    def _best(self, block: list[int]) -> int:
+    def _heading_row_among(self, block: list[int]) -> int:
         """Choose the headings among adjacent rows of words, such as a title, headings and units."""
         unmarked = [n for n in block if not self._lines[n].mark and not self._is_mostly_units(n)]
         block = [n for n in block if n in unmarked or self._is_units(n)] if unmarked else block
         for above, below in pairwise(block):
-            if self._is_mostly_units(below) and self._is_wordy(above):
+            if self._is_mostly_units(below) and self._has_words_over_numbers(above):
                 return above
         for index in block:
-            if self._is_sure(index) and self._is_wordy(index):
+            if self._is_mostly_known(index) and self._has_words_over_numbers(index):
                 return index
         return max(block, key=lambda n: (sum(map(_is_word, self._row(n)[:_WIDEST])), n))
 
     def head_by_words(self) -> tuple[_HeadingRank, Head] | None:
-        """Take the first row of known headings, or else the row that looks most like one."""
+        """Find the headings without help from numbers. Give their rank and the head, or None.
+
+        The first row of known headings is taken, or else the row that looks most like headings.
+        """
         ranked: list[tuple[_HeadingRank, int]] = []
         for index in self._candidates:
             filled = [cell for cell in self._row(index)[:_WIDEST] if cell]
@@ -335,17 +347,16 @@ class _Splitting:
             unmarked = not self._lines[index].mark
             place = index if self.width == 1 and not known else -index
             likeness = len(filled) if self._first_is_head else known + 2 * words - len(filled)
-            ranked.append(
-                (_HeadingRank(unmarked, sure, -index if sure else 0, likeness, place), index)
-            )
+            earliness = -index if sure else 0
+            ranked.append((_HeadingRank(unmarked, sure, earliness, likeness, place), index))
             if sure and unmarked:
                 break
         if not ranked:
             return None
         rank, index = max(ranked)
-        return rank, self._head(index)
+        return rank, self._head_at(index)
 
-    def _head(self, index: int) -> Head:
+    def _head_at(self, index: int) -> Head:
         """Take a row for the headings, with any units and remarks that follow it."""
         heading, cells = self._lines[index], self._row(index)
         taken, units, after = [heading], [], index + 1
@@ -381,7 +392,10 @@ class _Splitting:
         return under_units and not has_values and self._count(index, _is_word) > 0
 
     def _units(self, headings: int, index: int) -> list[str]:
-        """Give each heading its units. In aligned columns, one that has none leaves a gap."""
+        """Give each heading in row `headings` its units from row `index`.
+
+        In aligned columns a heading with no units leaves a gap, so the cells are matched by place.
+        """
         if self.delimiter != ALIGNED or len(self._row(index)) == len(self._row(headings)):
             return self._row(index)
         above, below = (self._lines[n] for n in (headings, index))
@@ -395,7 +409,10 @@ class _Splitting:
 
 
 def under_headings(headings: str, line: str, aligned_cell: str) -> list[str] | None:
-    """Put each cell of an aligned line under the one heading that it overlaps, if there is one."""
+    """Give the cells of an aligned line by the headings that they stand under, with "" in gaps.
+
+    The result is None if a cell is not under exactly one heading, or shares it with another.
+    """
     spans = [match.span() for match in re.finditer(aligned_cell, headings)]
     row = [""] * len(spans)
     for cell in re.finditer(aligned_cell, line):

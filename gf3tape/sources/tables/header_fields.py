@@ -28,7 +28,7 @@ TAPE_FIELDS, HEADER_FIELDS = (
 
 @dataclass(frozen=True)
 class HeaderAndNotes:
-    """What is said of the tape, of every file or of every series."""
+    """Header fields and notes that are given for the tape, for a file or for a series."""
 
     fields: Fields = field(default_factory=dict)
     notes: tuple[str, ...] = ()
@@ -51,11 +51,11 @@ def with_fields(header: H, values: Fields) -> H:
     changes: Fields = {}
     for name, value in values.items():
         outer, _, inner = name.partition(".")
-        changes[outer] = (
-            replace(changes.get(outer, getattr(header, outer)), **{inner: value})
-            if inner
-            else value
-        )
+        if inner:
+            part = changes.get(outer, getattr(header, outer))
+            changes[outer] = replace(part, **{inner: value})
+        else:
+            changes[outer] = value
     return replace(header, **changes) if changes else header
 
 

@@ -120,7 +120,7 @@ def with_units(column: ColumnDescription, units: str) -> ColumnDescription:
 
 
 def _with_clues(column: ColumnDescription, text: str) -> ColumnDescription:
-    """Add what would matter if the column were a time or a position."""
+    """Add to a description any hemisphere, time zone or date order that `text` names."""
     clues = ColumnDescription(
         hemisphere=hemisphere_in(text), zone=zone_in(text), date_order=_date_order(text)
     )
@@ -128,7 +128,10 @@ def _with_clues(column: ColumnDescription, text: str) -> ColumnDescription:
 
 
 def _name_and_units(text: str) -> tuple[str, str]:
-    """Take the units out of "Temp [degC] (CTD)", "Temp (degC)", "Temp, degC" or "Temp_degC"."""
+    """Split a heading into its name and its units, which may be "".
+
+    It knows "Temp [degC] (CTD)", "Temp (degC)", "Temp, degC" and "Temp_degC".
+    """
     brackets = list(_BRACKETS.finditer(text))
     square = [match for match in brackets if match["square"] is not None]
     rounded = [match for match in brackets if _may_be_units(match["round"] or "")]
@@ -159,7 +162,10 @@ def _may_be_units(text: str) -> bool:
 
 
 def hemisphere_in(text: str) -> str:
-    """Find where positive numbers lie, from "degrees West", "west negative" or "+E/-W"."""
+    """Find the side, such as "W", on which a text says that positive numbers lie; or "".
+
+    It knows "degrees West", "west negative" and "+E/-W".
+    """
     signs, sides = [], []
     text = re.sub("degs|DEGS", "deg", text)  # the plural, where degS is south
     for match in _SIGN_OR_SIDE.finditer(folded(text.replace("º", "°"))):
@@ -226,7 +232,7 @@ def _position_role(text: str, units: str) -> str:
 
 
 def is_plain_role(heading: str) -> bool:
-    """Whether it is a role's own name, which outranks any other heading for that role."""
+    """Whether a heading is just the name of a role, and so outranks others for that role."""
     return folded(heading) in (*TIME_ROLES, *SIDES, *IDENTITY, "lat", "lon", "long", "datetime")
 
 

@@ -40,7 +40,7 @@ class SeriesLayout:
     added: dict[str, Level] = field(default_factory=dict)  # coordinates that need parameters
 
     @cached_property
-    def as_read(self) -> list[schema.Column]:
+    def coordinate_columns(self) -> list[schema.Column]:
         """The columns that bear on time or position, as the reader will see them."""
         return [
             schema.Column(replace(c.parameter, mode="A" if c.text else "I"), level, 0, str(c.name))
@@ -87,15 +87,15 @@ def find_layouts(
         cycles = [column for column in present if column not in constants]
         key = tuple(constants), tuple(cycles), alone[group], group_traits[group].tobytes()
         if numbers.setdefault(key, len(layouts)) == len(layouts):
-            in_turn = _duplicates_in_turn(list(constants)), _duplicates_in_turn(cycles)
-            layouts.append(SeriesLayout(bool(alone[group]), *in_turn))
+            ordered = _with_duplicates_in_order(list(constants)), _with_duplicates_in_order(cycles)
+            layouts.append(SeriesLayout(bool(alone[group]), *ordered))
         layout_of_kind.append(numbers[key])
     return layouts, np.array(layout_of_kind)[kind_of[group_of]]
 
 
 def _settle_constants(survey: SeriesSurvey) -> None:
     """Make constants of the columns that may be, and refuse one that must be but varies."""
-    for family in _families(survey.plan.columns):
+    for family in _with_their_flags(survey.plan.columns):
         varying = [column for column in family if survey.varies[str(column.name)].any()]
         if family[0].constant and varying:
             line = survey.lines[survey.varies[str(varying[0].name)].argmax()]
@@ -105,7 +105,7 @@ def _settle_constants(survey: SeriesSurvey) -> None:
             family[0].constant = True
 
 
-def _families(columns: list[PlannedColumn]) -> list[list[PlannedColumn]]:
+def _with_their_flags(columns: list[PlannedColumn]) -> list[list[PlannedColumn]]:
     """Group each parameter with its flags."""
     families: dict[ColumnName, list[PlannedColumn]] = {}
     for column in columns:
@@ -114,7 +114,10 @@ def _families(columns: list[PlannedColumn]) -> list[list[PlannedColumn]]:
 
 
 def _written_columns(survey: SeriesSurvey, columns: list[PlannedColumn]) -> NDArray[np.bool_]:
-    """Tell by series and column what is written. An empty column is a gap, or is not there."""
+    """Give a mask, by series and column, of the columns that are written for each series.
+
+    A column that is empty in a series is kept if that lets its whole file have one layout.
+    """
     needed = _needed_columns(survey, columns)
     files = Runs.of_equal(survey.files)
     in_file = files.reduce(np.logical_or, needed)
@@ -132,7 +135,11 @@ def _written_columns(survey: SeriesSurvey, columns: list[PlannedColumn]) -> NDAr
 
 
 def _needed_columns(survey: SeriesSurvey, columns: list[PlannedColumn]) -> NDArray[np.bool_]:
-    """Tell by series and column what has a value, or is needed for the names to come out right."""
+    """Give a mask, by series and column, of the columns that a series cannot do without.
+
+    A column is needed if it has a value, or if the reader would otherwise name or order the other
+    columns differently.
+    """
     needed = np.zeros((len(survey), len(columns)), bool)
     places = {column.name: n for n, column in enumerate(columns)}
     for n, column in enumerate(columns):
@@ -154,15 +161,16 @@ def _needed_columns(survey: SeriesSurvey, columns: list[PlannedColumn]) -> NDArr
 def _constants(
     columns: list[PlannedColumn], varying: set[PlannedColumn], has_cycles: bool, alone: bool
 ) -> dict[PlannedColumn, None]:
-    """Choose those that must be constants, and a leading run of those that may be.
+    """Choose the columns to store as constants, as the keys of a dictionary, in order.
 
-    A leading run keeps the order of the columns. A file has one set of constants, so it needs a
-    file with one layout.
+    They are the columns that must be constants, and the first few if they may be. Taking only the
+    first keeps the order of the columns. A file has one set of constants, so that is done only if
+    the layout is `alone` in its file.
     """
     last_duplicate = {c.name.stem: c.name.duplicate for c in sorted(columns, key=_duplicate_number)}
     chosen: dict[PlannedColumn, None] = {}
     is_leading = has_cycles and alone
-    for family in _families(columns):
+    for family in _with_their_flags(columns):
         name = family[0].name
         # Of two with one code, the reader gives the plain name to the one in the cycles.
         has_later_duplicate = last_duplicate[name.stem] > name.duplicate
@@ -178,8 +186,11 @@ def _duplicate_number(column: PlannedColumn) -> int:
     return column.name.duplicate
 
 
-def _duplicates_in_turn(columns: list[PlannedColumn]) -> list[PlannedColumn]:
-    """Order columns that share a code as the reader will number them, moving them no earlier."""
+def _with_duplicates_in_order(columns: list[PlannedColumn]) -> list[PlannedColumn]:
+    """Sort columns that share a code into the order in which the reader will number them.
+
+    A column is only ever moved later.
+    """
     places: dict[ColumnName, tuple[int, int]] = {}
     latest: dict[ColumnName, int] = {}  # by stem, the place of the duplicates so far
     parameters = [(n, column) for n, column in enumerate(columns) if not column.name.flag]

@@ -29,7 +29,7 @@ from gf3tape.sources.tables.header_fields import (
     flattened,
     header_value,
 )
-from gf3tape.sources.tables.zones import is_exact
+from gf3tape.sources.tables.zones import is_exact_zone
 from gf3tape.sources.text import read_text
 from tapeimg.errors import UsageError
 from tapeimg.source import Source, name_of
@@ -90,14 +90,20 @@ class Meta:
         return {folded(word): entry for word, entry in self.columns.items()}
 
     def heading(self, headings: Mapping[str, str], word: str, table: str) -> str:
-        """Find the heading that the metadata means, among some that are keyed by `folded`."""
+        """Find the table's heading that `word` in the metadata names, or refuse the word.
+
+        `headings` is keyed by `folded`. `table` is the table's name, for the message.
+        """
         if (heading := headings.get(folded(word))) is None:
             hint = suggestion(word, list(headings.values())[:200])
             raise UsageError(f"{self.name}: {table} has no column {word!r}; {hint}")
         return heading
 
     def entries_for(self, headings: Mapping[str, str], table: str) -> dict[str, ColumnEntry]:
-        """Key the entries by a table's own headings. Only one to be ignored may be absent."""
+        """Give the metadata's column entries, keyed by the table's own headings.
+
+        An entry for a column that the table lacks is refused, unless it says to ignore that column.
+        """
         return {
             self.heading(headings, word, table): entry
             for word, entry in self.columns.items()
@@ -140,7 +146,7 @@ def _check_entry(entry: ColumnEntry, code: str) -> None:
         raise ValueError(f"is the {code}, whose units are one of {SIDES[code]}.")
     if code == "time" and "units" in entry and not EPOCH.fullmatch(entry["units"]):
         raise ValueError('is the time, whose units are such as "days since 1950-01-01".')
-    if "zone" in entry and not is_exact(entry["zone"]):
+    if "zone" in entry and not is_exact_zone(entry["zone"]):
         raise ValueError(f"cannot be in {entry['zone']!r}; write Europe/Oslo or +01:00.")
     if entry.get("scheme", UNKNOWN) not in SCHEME_NAMES:
         raise ValueError(f"has no such scheme; {suggestion(entry['scheme'], SCHEME_NAMES)}")

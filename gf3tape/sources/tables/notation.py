@@ -35,7 +35,7 @@ class TableNotation:
 
     def __init__(self, plan: TablePlan, findings: Findings) -> None:
         self._plan, self._sheet, self._findings = plan, plan.sheet, findings
-        undecided = [c for c in plan.columns if c.text is None and self._is_text(c.heading)]
+        undecided = [c for c in plan.columns if c.text is None and self._has_string_type(c.heading)]
         # The code of such a column does not say whether it holds numbers.
         self._labels = {column.heading for column in undecided if not _is_quantity(column)}
         self._evidence = {heading: ColumnEvidence() for heading in self._number_headings()}
@@ -67,7 +67,7 @@ class TableNotation:
         self.signs = {heading: seen.signs for heading, seen in numeric.items() if seen.signs}
         self.numbers = _number_notations(numeric, self._sheet.delimiter, decimal)
 
-    def _is_text(self, heading: str) -> bool:
+    def _has_string_type(self, heading: str) -> bool:
         return bool(pa.types.is_string(self._sheet.types[heading]))
 
     def _number_headings(self) -> list[str]:
@@ -77,7 +77,8 @@ class TableNotation:
         headings += [column.heading for column in plan.columns if not column.text]
         # Where numbers have a type of their own, text is text unless its code says otherwise.
         is_typed = not self._sheet.delimiter
-        return [h for h in headings if self._is_text(h) and not (is_typed and h in self._labels)]
+        surely_text = self._labels if is_typed else set()
+        return [h for h in headings if self._has_string_type(h) and h not in surely_text]
 
     def _signs_for(self, column: PlannedColumn) -> str:
         """List the signs, such as "<", that may stand before the numbers of a column."""
@@ -106,7 +107,7 @@ class TableNotation:
         self._has_end_blanks |= any(pc.ends_with(distinct[h], " ").true_count for h in self._names)
         for heading in self._plan.unnamed:
             cells = as_text(distinct[heading])
-            with self._sheet.placing(piece, heading):
+            with self._sheet.locating_errors(piece, heading):
                 problem = f'has no heading; give it one, or in --meta "{heading}" = "ignore".'
                 refuse_cells(as_mask(tidy_cells(cells).is_valid()), cells, problem)
 
@@ -128,7 +129,7 @@ class TableNotation:
         """Decide from its code and its cells whether a column is text and not numbers."""
         seen = self._evidence.get(column.heading)
         if seen is None:
-            return self._is_text(column.heading)
+            return self._has_string_type(column.heading)
         if _is_quantity(column):
             return self._sheet.exported and bool(seen.words) and not seen.numbers
         if column.code[:4] in QUALITY_FLAGS:
@@ -161,6 +162,6 @@ def _number_notations(
 
 
 def _is_quantity(column: PlannedColumn) -> bool:
-    """Whether the standard says that it is a number, in whatever units."""
+    """Whether the standard defines a column's parameter as a number, in whatever units."""
     code = column.code
     return not is_user_defined(code) and describe(f"{code[:4]}7").units is not None

@@ -47,7 +47,7 @@ def _grouped_pattern(mark: str, separators: str) -> str:
 
 
 def _plain_doubles(cells: pa.Array) -> pa.Array | None:
-    """Read cells as doubles, if all are empty or are numbers as a program writes them."""
+    """Read cells as doubles, or give None unless all are empty or plain finite numbers."""
     try:
         empty = pc.equal(pc.binary_length(cells), 0)
         numbers = (pc.if_else(empty, None, cells) if empty.true_count else cells).cast(pa.float64())
@@ -79,9 +79,10 @@ class ColumnEvidence:
     signs: set[str] = field(default_factory=set)  # such as "<", before a number
 
     def see(self, cells: pa.Array, signs: str, *, closely: bool) -> None:
-        """Take in some distinct cells, which may start with one of `signs`.
+        """Add the evidence of some distinct cells, which may start with one of `signs`.
 
-        Only a look taken `closely` keeps `padded`, `long` and `canonical` true.
+        Without `closely`, plain numbers may only be counted, so that `padded`, `long` and
+        `canonical` are not brought up to date.
         """
         characters = joined_bytes(cells)
         is_plain = not characters.translate(None, b"0123456789.-")
@@ -119,7 +120,7 @@ class ColumnEvidence:
         return not _matches(cells.drop_null(), rf"\d*|{_THOUSANDS_OR_DECIMALS}").all()
 
     def _see_marks(self, cells: pa.Array) -> Mask:
-        """Note which marks the cells prove, and tell which cells are numbers with either."""
+        """Note the decimal and thousands marks that cells prove. Give which cells are numbers."""
         proves = ~_matches(cells, _THOUSANDS_OR_DECIMALS)
         is_number = np.zeros(len(cells), bool)
         for mark, other in _OTHER.items():
@@ -170,7 +171,7 @@ class NumberNotation:
     def of(
         cls, column: ColumnEvidence, table: ColumnEvidence, delimiter: str, option: str | None
     ) -> "NumberNotation":
-        """Choose by the option, else by what the column proves, else by what the table does."""
+        """Choose a column's notation: by the --decimal option, its own cells, or the table's."""
         if option:
             return cls(option, grouped=True)
         proven = column.decimal_marks or table.decimal_marks
@@ -181,7 +182,7 @@ class NumberNotation:
         return cls("," if delimiter == ";" else ".", sure=not proven or bool(column.decimal_marks))
 
     def spell(self, cells: pa.Array) -> pa.Array:
-        """Give the same digits with a point, and no thousands marks."""
+        """Rewrite numbers with a decimal point and no thousands marks. Other cells are refused."""
         cells, other = tidy_cells(unguarded(cells)), _OTHER[self.mark]
         if not (self.sure and self.grouped):
             marks = other if self.sure else ".,"
@@ -216,7 +217,7 @@ class NumberNotation:
         return cells
 
     def read(self, cells: pa.Array, missing: Collection[Any]) -> CellNumbers:
-        """Read cells of any type. A number in `missing` is so however it is spelled."""
+        """Read cells of any type as numbers. Those equal to a `missing` value become NaN."""
         cells = null_if_listed(cells, missing)
         parsed = self._from_text(cells) if pa.types.is_string(cells.type) else _from_typed(cells)
         fills = [float(fill) for fill in missing if _NUMBER.fullmatch(str(fill))]
@@ -243,10 +244,11 @@ class NumberNotation:
         if (tiny := abs(values) < 1e-290).any():
             tiny[tiny] = as_mask(pc.match_substring_regex(cells.filter(tiny), "^[^eE]*[1-9]"))
             refuse_cells(tiny, cells, "is too small.")
-        return CellNumbers(values, cells, read_strings(cells) if _outdoes_double(cells) else None)
+        exact = read_strings(cells) if _has_more_digits_than_double(cells) else None
+        return CellNumbers(values, cells, exact)
 
 
-def _outdoes_double(cells: pa.Array) -> bool:
+def _has_more_digits_than_double(cells: pa.Array) -> bool:
     """Whether any cell has digits that its double would not give back."""
     is_long = pc.greater(pc.binary_length(cells), _DOUBLE_DIGITS)
     if not is_long.true_count:

@@ -49,10 +49,10 @@ def spelled_degrees(cells: pa.Array, axis: str) -> tuple[Floats, Mask]:
     texts = dict(zip((group.name for group in found.type), found.flatten(), strict=True))
     signs = pc.binary_join_element_wise(texts["before"], texts["after"], "")
     signs = pc.replace_substring(signs, "\u2212", "-")
-    sound = as_mask(pc.is_in(signs, pa.array(["", "+", "-", *SIDES[axis]])))
-    sound &= ~as_mask(pc.match_substring_regex(cells, r"[.,]\d+\D+\d"))  # 50.5 30
+    is_valid = as_mask(pc.is_in(signs, pa.array(["", "+", "-", *SIDES[axis]])))
+    is_valid &= ~as_mask(pc.match_substring_regex(cells, r"[.,]\d+\D+\d"))  # 50.5 30
     problem = f"is no {axis}; write it as -4.25 or 4°15'{SIDES[axis][1]}."
-    refuse_cells(~sound & as_mask(cells.is_valid()), cells, problem)
+    refuse_cells(~is_valid & as_mask(cells.is_valid()), cells, problem)
     degrees = np.zeros(len(cells))
     for name, divisor in _PARTS.items():
         digits = pc.replace_substring(pc.utf8_lpad(texts[name], 1, "0"), ",", ".")
@@ -70,7 +70,7 @@ def join_parts(
     *,
     missing: Collection[Any],
 ) -> pa.Array:
-    """Spell in one column a position that is given in several."""
+    """Join columns of degrees, minutes, seconds and hemisphere into one column of text."""
     numbers = [
         tidy_cells(null_if_listed(as_text(c), missing)) for c in (degrees, minutes, seconds) if c
     ]
@@ -83,7 +83,11 @@ def join_parts(
 
 
 def signed(degrees: Floats, lettered: Mask, cells: pa.Array, axis: str, positive: str) -> Floats:
-    """Make north and east positive, in a column whose plain numbers lie to the side `positive`."""
+    """Give degrees with north and east positive, and refuse any that are out of range.
+
+    `positive` is the side on which the column's plain numbers lie. `lettered` marks the cells that
+    named their own hemisphere, and so have their sign already.
+    """
     refuse_cells(abs(degrees) > LIMITS[axis], cells, f"is no {axis}.")
     usual, other = SIDES[axis]
     if positive != other:

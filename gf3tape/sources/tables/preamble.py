@@ -46,14 +46,11 @@ def as_notes(lines: Sequence[str]) -> list[str]:
 
 
 def keys_and_values(lines: Sequence[str]) -> Iterator[tuple[str, str]]:
-    """Find the lines such as "Latitude = 44.5", "% Latitude,44.5" and "# Latitude: 44.5"."""
+    """Give the key and value of each line such as "Latitude = 44.5" or "% Latitude,44.5"."""
     for line in lines:
         text = _COMMENT_MARKS.sub("", line).strip(f"{DELIMITERS} ")
-        if (
-            len(text) <= _LONGEST_LINE
-            and (pair := _KEY_AND_VALUE.fullmatch(text))
-            and pair["value"]
-        ):
+        pair = _KEY_AND_VALUE.fullmatch(text) if len(text) <= _LONGEST_LINE else None
+        if pair and pair["value"]:
             yield " ".join(pair["key"].split()), pair["value"]
 
 
@@ -88,5 +85,5 @@ def describe_preamble(lines: Sequence[str]) -> TableDescription:
 
 
 def _may_be_fill(number: str) -> bool:
-    """Tell "Missing values: -999" from "Missing values: 12", which counts them."""
+    """Whether a number can be a fill value, and not a count as in "Missing values: 12"."""
     return bool(re.fullmatch(r"-.*|9+\.?[90]*|.*e.*|3276[78]|65535", number, re.I))

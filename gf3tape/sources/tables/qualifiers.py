@@ -40,14 +40,14 @@ class Qualifiers:
             if LIMIT_SIGNS.keys() & signs:
                 limits.append(self._limit_qualifier(target, target, LIMIT_SIGNS))
             if set(signs) - LIMIT_SIGNS.keys():
-                flags += self._of_signs(target, signs)
+                flags += self._flags_from_signs(target, signs)
             if len(flags) > len(given):
                 for number, flag in enumerate(flags, 1):
                     flag.name = target.name.flagged(number)
             yield from (*limits, target, *flags)
 
     def _translated(self, flag: PlannedColumn, scheme: FlagScheme) -> list[PlannedColumn]:
-        """Make GF3 flags, and keep the source's beside them if they say more."""
+        """Make a column of GF3 flags, and a second with the source's flags if those say more."""
         seen = set(self._flags[flag.heading]) - {""}
         parameter = replace(flag.parameter, code=GF3_FLAGS)
         columns = [replace(flag, parameter=parameter, translation=scheme.letters)]
@@ -76,8 +76,13 @@ class Qualifiers:
             source.heading, name, parameter, True, translation=letters, of_signs=source is target
         )
 
-    def _of_signs(self, target: PlannedColumn, signs: Collection[str]) -> list[PlannedColumn]:
-        """Make a flag of signs such as the ? of ?35.2, and keep them too if no letter suits."""
+    def _flags_from_signs(
+        self, target: PlannedColumn, signs: Collection[str]
+    ) -> list[PlannedColumn]:
+        """Make a flag column from signs such as the ? of ?35.2.
+
+        A second column keeps the signs themselves, if one of them has no GF3 letter.
+        """
         letters = self._plan.sheet.description.signs
         parameter = _as_attribute_of(Parameter(GF3_FLAGS), target)
         flag = PlannedColumn(

@@ -67,7 +67,7 @@ class DescribedTable:
 
 
 def is_known(meta: Meta, cell: str) -> bool:
-    """Whether a cell is a heading that means something to us, and not just any word."""
+    """Whether a cell is a heading that names a code, a role, or a column of the metadata."""
     heading = " ".join(cell.split())[:200]
     column = describe_heading(heading)
     is_named = column.code or role_of(heading, column.units) or code_by_name(heading, column)
@@ -105,7 +105,7 @@ class _Describer:
         self._sheet = replace(sheet, description=table).with_facts(self._facts)
         self._entries = meta.entries_for(self._sheet.headings, sheet.name)
         self._refuse_if_too_wide()
-        self._stated = {heading: self._statement(heading) for heading in self._sheet.types}
+        self._stated = {heading: self._stated_in_file(heading) for heading in self._sheet.types}
         self._columns = dict(self._stated)
         # Those whose code is for us to find.
         self._free = {
@@ -123,7 +123,7 @@ class _Describer:
                 f'{MOST_COLUMNS:,} in a series. Split the table, or map some to "ignore" in --meta.'
             )
 
-    def _statement(self, heading: str) -> ColumnDescription:
+    def _stated_in_file(self, heading: str) -> ColumnDescription:
         """Join what a column's heading says with what its reader or its convention says."""
         if self._original.exported and heading == LEVEL_KIND:
             return STORED_LEVEL_KIND
@@ -227,19 +227,20 @@ class _Describer:
                 self._columns[heading] = ColumnDescription(qualifies=by_name[str(name.target)])
 
     def _link_flags(self) -> None:
-        """Tie each flag to its column. One whose column is no parameter becomes one itself."""
+        """Link each flag to its column. If that is no parameter, the flag gets a user's code."""
         self._columns |= flags_by_heading(self._columns)
         for heading, column in self._columns.items():
             if column.qualifies and not self._can_be_flagged(column.qualifies):
                 self._set(heading, qualifies="", code=USER_CODE, name=column.name or heading)
 
     def _can_be_flagged(self, heading: str) -> bool:
+        """Whether a heading is that of a parameter, and not a flag, a role or ignored."""
         column = self._columns.get(heading)
         code = self._entries.get(heading, {}).get("code", column and column.code)
         return column is not None and not column.qualifies and code not in (IGNORE, *ALL_ROLES)
 
     def _infer_code(self, heading: str) -> None:
-        """Give a standard code only if the column's units are those of that parameter."""
+        """Set a column's code from its names: a standard one if its units fit, else a user's."""
         column = self._columns[heading]
         if column.qualifies or column.code in (USER_CODE, IGNORE, *ALL_ROLES):
             return
@@ -260,7 +261,11 @@ class _Describer:
         return any(column.code == SEA_FLOOR for column in self._columns.values())
 
     def _is_unnamed(self, heading: str) -> bool:
-        """A blank heading over the first column is usual. Elsewhere it may hide a shifted cell."""
+        """Whether a column has a blank heading, and so must be empty.
+
+        A first column with values is let through, since a blank heading is usual there. Elsewhere
+        it may hide a shifted cell.
+        """
         if not re.fullmatch(r"column \d+", heading):
             return False
         return heading != "column 1" or not self._sheet.sample(heading)
@@ -276,12 +281,8 @@ class _Describer:
             scheme = "" if code or found.flag_scheme == UNKNOWN else found.flag_scheme
             own_code = stated.code if self._is_written_code(heading) else ""
             column = replace(found, code=own_code, flag_scheme=scheme, units="")
-            from_meta = replace(
-                from_meta,
-                qualifies=self._meta.heading(
-                    self._sheet.headings, entry["flag"], self._original.name
-                ),
-            )
+            target = self._meta.heading(self._sheet.headings, entry["flag"], self._original.name)
+            from_meta = replace(from_meta, qualifies=target)
         elif code:
             column = self._recoded(heading, code, has_units="units" in entry)
         self._columns[heading] = column.overruled_by(from_meta)
@@ -294,7 +295,10 @@ class _Describer:
             )
 
     def _recoded(self, heading: str, code: str, *, has_units: bool) -> ColumnDescription:
-        """Keep what the file says of a column's units, under the code that the metadata gives."""
+        """Describe a column for the `code` that the metadata gives, with the file's own units.
+
+        `has_units` says that the metadata states units too.
+        """
         stated = self._stated[heading]
         column = replace(stated, qualifies="", flag_scheme="", flag_meanings={})
         info = describe(f"{code[:4].upper()}{code[4:8] or '7'}")
@@ -313,7 +317,10 @@ class _Describer:
         return replace(column, name="", units=units)
 
     def _states_units(self, heading: str) -> bool:
-        """Tell the units of "Depth [s]" from the remarks in "Depth [corrected]" and "temp_m"."""
+        """Whether the file really gives a column units, as in "Depth [s]".
+
+        "Depth [corrected]" and "temp_m" have only remarks.
+        """
         if self._original.description.columns.get(heading, NOTHING_SAID).units:
             return True
         units = self._stated[heading].units
@@ -343,21 +350,27 @@ class _Describer:
                 self._set(heading, qualifies=by_code.get(str(name.target), ""))
 
     def _series_by(self) -> list[str]:
-        """List the columns that the file's convention, or a heading such as "cast", parts it by."""
+        """List the headings that tell series apart, by the dialect or by a name such as "cast".
+
+        It is empty if the metadata has `series.by`.
+        """
         if self._meta.by:
             return []
-        by = list(filter(self._may_part_series, self._original.description.series_by))
+        by = list(filter(self._may_separate_series, self._original.description.series_by))
         if any(column.code == "series" for column in self._columns.values()):
             return by
         for heading in self._columns:
             is_cast = _CAST.fullmatch(" ".join(words_of(heading)))
-            if is_cast and heading not in by and self._may_part_series(heading):
+            if is_cast and heading not in by and self._may_separate_series(heading):
                 by.append(heading)
                 self._set(heading, constant=True)
         return by
 
-    def _may_part_series(self, heading: str) -> bool:
-        """Whether the metadata leaves it so. A column that it gives a code must be `constant`."""
+    def _may_separate_series(self, heading: str) -> bool:
+        """Whether the metadata lets a column tell series apart.
+
+        It does not if it gives the column another parameter code, unless it is also `constant`.
+        """
         entry = self._entries.get(heading, {})
         stated = self._stated[heading].code
         return bool(entry.get("code", stated) in (stated, *ALL_ROLES) or entry.get("constant"))

@@ -28,7 +28,7 @@ from gf3tape.sources.tables.meta import ALL_ROLES, HEADER_ROLES
 from gf3tape.sources.tables.positions import LIMITS, spelled_degrees
 from gf3tape.sources.tables.sheet import Sheet
 from gf3tape.sources.tables.spelling import Spelling
-from gf3tape.sources.tables.zones import ZONE_NAME, is_exact
+from gf3tape.sources.tables.zones import ZONE_NAME, is_exact_zone
 
 _ISO_DATE = r"\d{4}([-/])\d\d\1\d\d"
 _ISO_TIME = rf"{_ISO_DATE}[T ]\d\d?:\d\d.*"
@@ -50,7 +50,7 @@ class RoleChooser:
     """Gives each role to one column at most. A column that loses is packed like any other.
 
     `fixed` has the roles that the metadata gave, by heading, and `free` the headings that it did
-    not settle. `facts` are those that come from the preamble.
+    not settle.
     """
 
     def __init__(
@@ -126,7 +126,10 @@ class RoleChooser:
         return heading not in self._facts or self._is_readable(heading, role)
 
     def _is_readable(self, fact: str, role: str) -> bool:
-        """A fact that we cannot read is left to the notes, since it may be any remark."""
+        """Whether the preamble's value under the heading `fact` can be read for this role.
+
+        If not, it stays only in the notes, since it may be any remark.
+        """
         cells = pa.array(self._sheet.sample(fact), pa.string())
         try:
             if role in SIDES:
@@ -193,7 +196,7 @@ class RoleChooser:
     def _zone_rank(self, heading: str) -> tuple[bool, bool]:
         """Give a key that sorts times with a known zone first, and with a doubtful one last."""
         zone = self._columns[heading].zone
-        is_known = is_exact(zone) or self._all_match(heading, _WITH_ZONE)
+        is_known = is_exact_zone(zone) or self._all_match(heading, _WITH_ZONE)
         return not is_known, bool(zone)
 
     def _settle_time(self) -> None:
@@ -213,7 +216,7 @@ class RoleChooser:
         headings = [self._chosen[role] for role in TIME_ROLES if role in self._chosen]
         zones = list(dict.fromkeys(filter(None, (self._columns[h].zone for h in headings))))
         zone = " or ".join(zones) or self._sheet.description.zone or self._zone_column()
-        is_known = not zone or is_exact(zone) or self._spelling.time_zone
+        is_known = not zone or is_exact_zone(zone) or self._spelling.time_zone
         if headings and not is_known and not any(self._all_match(h, _WITH_ZONE) for h in headings):
             clocks = ["time", *CLOCK_PARTS, *(["date"] if self._has_clock("date") else [])]
             if self._drop(clocks):
@@ -232,7 +235,10 @@ class RoleChooser:
             self._drop([DAY_OF_YEAR])
 
     def _zone_column(self) -> str:
-        """Name any column that gives each row a zone other than UTC. We cannot apply those."""
+        """Find a column of time zones other than UTC, and word it for a message; or give "".
+
+        A zone for each row cannot be applied.
+        """
         for heading in self._free:
             is_zone = ZONE_NAME.fullmatch(" ".join(words_of(heading)))
             if is_zone and not self._all_match(heading, r"(?i)utc|gmt|z|[-+]?0+(:00)?"):
@@ -243,10 +249,8 @@ class RoleChooser:
         """Keep columns of minutes, seconds and hemisphere only where the degrees need them."""
         minutes, seconds, hemisphere = POSITION_PARTS[axis]
         degrees = self._chosen.get(axis)
-        if (
-            not (degrees and self._all_match(degrees, r"[-+]?\d+(\.0*)?"))
-            or minutes not in self._chosen
-        ):
+        has_whole_degrees = degrees and self._all_match(degrees, r"[-+]?\d+(\.0*)?")
+        if not has_whole_degrees or minutes not in self._chosen:
             self._drop([minutes, seconds])
         letters = self._chosen.get(hemisphere)
         is_lettered = degrees is None or self._all_match(degrees, ".*[NSEW].*")
@@ -271,7 +275,10 @@ def unix_time_units(sheet: Sheet, heading: str, column: ColumnDescription) -> st
 
 
 def stray_parts(roles: Collection[str]) -> list[str]:
-    """Find the roles from year to second that make no whole date or time, or a second one."""
+    """List the roles from year to second that are of no use beside the other `roles`.
+
+    Either they make no whole date or time of day, or another column gives that already.
+    """
     date = [part for part in DATE_PARTS if part in roles]
     clock = [part for part in CLOCK_PARTS if part in roles]
     is_monthly = date == ["year", "month"] and not clock and "time" not in roles

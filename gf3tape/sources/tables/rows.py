@@ -32,7 +32,7 @@ from gf3tape.sources.tables.cells import (
     unguarded,
 )
 from gf3tape.sources.tables.columns import PlannedColumn, TablePlan
-from gf3tape.sources.tables.dates import is_stamp
+from gf3tape.sources.tables.dates import is_date_type
 from gf3tape.sources.tables.description import POSITION_PARTS, SEA_FLOOR_CODE, SIDES, TIME_ROLES
 from gf3tape.sources.tables.fills import FillWatch, is_usual_fill
 from gf3tape.sources.tables.notation import TableNotation, tidy_flags
@@ -85,7 +85,7 @@ def check_types(plan: TablePlan) -> None:
     for headings, tests, wanted in (
         (numeric, _NUMERIC, "numbers"),
         (plan.keys, (*_NUMERIC, pa.types.is_temporal), "numbers"),
-        (plan.headings_of(TIME_ROLES), (*_NUMERIC, is_stamp, pa.types.is_time), "dates, times"),
+        (plan.headings_of(TIME_ROLES), (*_NUMERIC, is_date_type, pa.types.is_time), "dates, times"),
     ):
         for heading in headings:
             kind = plan.sheet.types[heading]
@@ -112,7 +112,7 @@ class RowReader:
         self._problems: dict[tuple[str, str], str] = {}  # by finding code and heading
 
     def read(self) -> Iterator[RowValues]:
-        """Give the coordinates, the columns and the keys.
+        """Give the values of the table, one piece at a time.
 
         Text is converted only the first time. Typed cells need too little work to be worth keeping.
         """
@@ -152,10 +152,10 @@ class RowReader:
         for axis in self._axes:
             rows.values[axis] = self._degrees(piece, axis)
         for column in self.plan.columns:
-            with self.sheet.placing(piece, column.heading):
+            with self.sheet.locating_errors(piece, column.heading):
                 self._convert_column(rows, piece.cells[column.heading], column)
         for heading in self.plan.keys:
-            with self.sheet.placing(piece, heading):
+            with self.sheet.locating_errors(piece, heading):
                 rows.keys[heading] = self._key(piece.cells[heading], heading)
         return rows
 
@@ -167,7 +167,7 @@ class RowReader:
         if any(parts):
             by_row = (part and piece.cells[part].by_row() for part in (heading, *parts))
             cells = CodedCells.of(join_parts(*by_row, missing=stated.missing))
-        with self.sheet.placing(piece, heading, cells):
+        with self.sheet.locating_errors(piece, heading, cells):
             words = f"{heading} {stated.units}"
             refuse_joined_minutes(null_if_listed(cells.distinct, stated.missing), axis, words)
             try:
@@ -228,7 +228,10 @@ class RowReader:
         return pa.array(list(column.translation.values())).take(found)
 
     def _check_unnamed_scheme(self, flags: pa.Array, heading: str) -> None:
-        """Digits may be WOCE's or ODV's as well as IGOSS's. A heading with _QC has said which."""
+        """Keep a finding if some flags are digits, and nothing names their scheme.
+
+        They may be WOCE's or ODV's as well as IGOSS's. A heading with _QC has said which.
+        """
         is_named = self.sheet.exported or self.plan.descriptions[heading].code
         if not is_named and pc.ascii_is_decimal(flags).true_count:
             problem = "the flags are digits of no stated scheme; IGOSS's is taken if they fit it."
@@ -238,7 +241,7 @@ class RowReader:
         """Trim text and undo what spreadsheets and exports do to it. A missing cell is ""."""
         cells = as_text(cells).fill_null("")
         if heading not in self._notation.declared_text:
-            cells = self._without_blanks(cells, heading)
+            cells = self._without_missing_words(cells, heading)
         if self._notation.verbatim:
             cells = pc.utf8_rtrim(cells, " ")
         else:
@@ -247,8 +250,8 @@ class RowReader:
             cells = pa.array([unicodedata.normalize("NFC", cell) for cell in cells.to_pylist()])
         return unguarded(cells) if self.sheet.delimiter else cells
 
-    def _without_blanks(self, cells: pa.Array, heading: str) -> pa.Array:
-        """Make the table's words for an empty cell empty, and say so once."""
+    def _without_missing_words(self, cells: pa.Array, heading: str) -> pa.Array:
+        """Replace words such as "NA" with "", and keep one finding for the column."""
         kept = null_if_listed(cells, self._notation.blanks)
         if kept.null_count:
             word = cells.filter(kept.is_null())[0].as_py()

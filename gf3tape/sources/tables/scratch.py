@@ -41,6 +41,7 @@ class KeptPieces(Generic[T]):
                 return
 
     def _keep(self, piece: T) -> None:
+        """Add a piece to the end of the scratch file."""
         try:
             self._offsets.append(self._file.seek(0, io.SEEK_END))
             pickle.dump(piece, self._file, pickle.HIGHEST_PROTOCOL)

@@ -60,7 +60,7 @@ class SeriesHeaders:
             findings.add("table-renumbered", "Some numbers are left out.", source=self._sheet.name)
 
     def _numbered(self, role: str) -> Indexes:
-        """Give what the table calls each series, or its file; 0 if it does not say."""
+        """Give each series its number in the "file" or "series" column; 0 with no such column."""
         if heading := self._plan.roles.get(role):
             return np.asarray(self._survey.keys[heading].cast("int64"))
         return np.zeros(len(self._survey), np.intp)
@@ -101,7 +101,7 @@ class SeriesHeaders:
         return short
 
     def take_sea_floor(self) -> None:
-        """Put the sea floor in the headers, and drop its column if that loses nothing."""
+        """Put the sea-floor depth in the headers, and drop its column if that loses nothing."""
         column = self._plan.sea_floor
         if column is None or column.text:
             return

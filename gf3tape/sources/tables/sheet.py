@@ -54,7 +54,7 @@ class Sheet:
         return self.description.exported or self.has(*KEYS, *COORDINATES)
 
     def sample(self, heading: str) -> list[str]:
-        """Give some of the first cells of a column that are not missing, as text."""
+        """Give the first few distinct cells of a column that are not missing, as text."""
         piece = next((piece for piece in self.read([heading]) if len(piece.lines)), None)
         if piece is None or pa.types.is_nested(self.types[heading]):
             return []
@@ -82,7 +82,7 @@ class Sheet:
         return UsageError(f"{self.name}, {row} {line}, column {heading!r}: {problem}")
 
     @contextmanager
-    def placing(
+    def locating_errors(
         self, piece: Piece, heading: str, cells: CodedCells | None = None
     ) -> Iterator[None]:
         """Turn a `CellError` into an error that names the line and the column.
@@ -97,6 +97,7 @@ class Sheet:
 
 
 def _cells_of_fact(fact: Fact, piece: Piece) -> CodedCells:
+    """Make the column that gives each row of a piece its value of a fact."""
     if not fact.key:
         return CodedCells(pa.array([fact.value]), np.zeros(len(piece.lines), np.uint8))
     keys = piece.cells[fact.key]

@@ -20,7 +20,7 @@ class ShortTexts:
         return [text if text in fitting else self._shorten(field, text, width) for text in texts]
 
     def _shorten(self, field: str, text: str, width: int) -> str:
-        """Find a short form that no other text has in this field, with a number if need be."""
+        """Make a short form that no other text has in this field, with a number if need be."""
         letters = fold(text, width)
         start = letters[: width // 2]
         forms = (

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 
-from gf3tape.sources.tables.zones import is_exact
+from gf3tape.sources.tables.zones import is_exact_zone
 from tapeimg.errors import UsageError
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -35,12 +35,12 @@ class Spelling:
             raise UsageError(f"--delimiter is one character or 'tab', not {self.delimiter!r}.")
         if self.heading_line is not None and not 0 < self.heading_line < 10**9:
             raise UsageError(f"--heading-line counts from 1, so it cannot be {self.heading_line}.")
-        if self.time_zone and not is_exact(self.time_zone):
+        if self.time_zone and not is_exact_zone(self.time_zone):
             raise UsageError(
                 f"There is no time zone {self.time_zone!r}; write Europe/Oslo or +01:00."
             )
 
     def with_defaults(self, date_order: str, century: int | None = None) -> "Spelling":
-        """Take what a table says of its dates, where no option says otherwise."""
+        """Make a copy with a table's own date order and century, where no option gives them."""
         order = self.date_order or date_order or None
         return replace(self, date_order=order, century=self.century or century)

@@ -75,7 +75,7 @@ def _document(tape: Iterable[str], file: Iterable[str], columns: Iterable[str]) 
 
 
 def from_tape(tape: Tape) -> str:
-    """Write one that packs the tape's exports, or more data like them, with its headers."""
+    """Write a metadata file that packs a tape's exports, or like data, with the tape's headers."""
     first = tape.files[0]
     lines = []
     for name, column in tape.table().columns.items():
@@ -94,7 +94,7 @@ def from_tape(tape: Tape) -> str:
 
 
 def from_sheet(sheet: Sheet | None, spelling: Spelling) -> str:
-    """Write one that packs the table as `pack` does without it."""
+    """Write a metadata file that spells out what `pack` does with a table by default."""
     lines = _column_lines(sheet, spelling) if sheet else ()
     return _document(_section("tape", None, ()), _section("file", None, ()), lines)
 
@@ -156,6 +156,7 @@ def _other_codes(name: str) -> str:
 
 
 def _role_comment(stated: ColumnDescription) -> str:
+    """Give the comment for a position's hemisphere or a time's zone, or "" for other roles."""
     if stated.code in SIDES:
         return f"positive to the {stated.hemisphere or SIDES[stated.code][0]}"
     return f"in {stated.zone}" if stated.code in TIME_ROLES and stated.zone else ""

@@ -73,6 +73,7 @@ def read_stored(name: str, text: bytes) -> Stored:
 
 
 def _read_top(top: Mapping[str, Any]) -> Stored:
+    """Make a `Stored` from the whole parsed JSON."""
     parameters = top["parameters"].items()
     return Stored(
         _read_header_and_notes(top, TAPE_FIELDS),

@@ -20,27 +20,32 @@ from tapeimg.errors import UsageError
 _MOST_SERIES = 4096  # in a batch: headers are objects, and one-row series would make very many
 
 
-class _Fold:
-    """Brings the rows of each series down to one value, though a series may span pieces."""
+class _SeriesReduction:
+    """Reduces the rows of each series to one value, though a series may span several pieces."""
 
     def __init__(self, operation: np.ufunc) -> None:
         self._operation = operation
         self._parts: list[NDArray[Any]] = []
 
     def add(self, parts: Runs, values: NDArray[Any]) -> None:
-        """Fold the rows of a piece, of which each run is a series or a part of one."""
+        """Reduce the rows of one piece. Each run of `parts` is a series, or a part of one."""
         self._parts.append(parts.reduce(self._operation, values))
 
     def by_series(self, parts_of_series: Runs) -> NDArray[Any]:
+        """Give one value for each series, by reducing the parts that were added for it."""
         return parts_of_series.reduce(self._operation, np.concatenate(self._parts))
 
 
-class _ColumnFolds:
+class _ColumnReductions:
     """What is learned of one column in each series. See the attributes of `SeriesSurvey`."""
 
     def __init__(self) -> None:
-        self.present, self.varies, self.repeats = (_Fold(np.logical_or) for _ in range(3))
-        self.low, self.high, self.longest_step = _Fold(np.fmin), _Fold(np.fmax), _Fold(np.fmax)
+        self.present = _SeriesReduction(np.logical_or)
+        self.varies = _SeriesReduction(np.logical_or)
+        self.repeats = _SeriesReduction(np.logical_or)
+        self.low = _SeriesReduction(np.fmin)
+        self.high = _SeriesReduction(np.fmax)
+        self.longest_step = _SeriesReduction(np.fmax)
 
 
 class SeriesSurvey:
@@ -67,7 +72,7 @@ class SeriesSurvey:
         self._bounded = (*COORDINATES, str(floor.name)) if floor and not floor.text else COORDINATES
         self._watches_steps = bool(reader.times.headings) and not plan.sheet.exported
         self._scan()
-        self._check_keys()
+        self._refuse_blank_keys()
         file_keys = plan.headings_of(["file"])
         files, series = self._ranks(file_keys), self._ranks(self._series_keys)
         is_scattered = (np.diff(files) < 0).any() or (np.diff(series) <= 0).any()
@@ -81,13 +86,13 @@ class SeriesSurvey:
 
     def _scan(self) -> None:
         """Go through the rows, and set the attributes."""
-        folds: dict[str, _ColumnFolds] = defaultdict(_ColumnFolds)
+        reduced: dict[str, _ColumnReductions] = defaultdict(_ColumnReductions)
         keys: dict[str, list[pa.Array]] = defaultdict(list)
         lines, part_sizes, part_openings, before = [], [], [], None
         for rows in self.reader.read():
-            opens = self._openings(rows, before)
+            opens = self._series_starts(rows, before)
             parts = Runs.opened_by(opens)
-            self._fold(folds, rows, before or rows, parts, continues=~opens)
+            self._reduce_piece(reduced, rows, before or rows, parts, continues=~opens)
             firsts = np.flatnonzero(opens)
             for heading, cells in rows.keys.items():
                 keys[heading].append(cells.distinct.take(_codes(cells)[firsts]))
@@ -102,25 +107,27 @@ class SeriesSurvey:
         self.series = Runs(parts.reduce(np.add, np.concatenate(part_sizes)))
         self.lines: Indexes = np.concatenate(lines)
         self.keys = {heading: pa.concat_arrays(cells) for heading, cells in keys.items()}
-        self.present = {name: fold.present.by_series(parts) for name, fold in folds.items()}
-        self.varies = {name: fold.varies.by_series(parts) for name, fold in folds.items()}
+        self.present = {name: column.present.by_series(parts) for name, column in reduced.items()}
+        self.varies = {name: column.varies.by_series(parts) for name, column in reduced.items()}
         self.bounds = {
-            name: Bounds(fold.low.by_series(parts), fold.high.by_series(parts))
-            for name, fold in folds.items()
+            name: Bounds(column.low.by_series(parts), column.high.by_series(parts))
+            for name, column in reduced.items()
             if name in self._bounded
         }
-        time = folds["time"] if self._watches_steps else None
+        time = reduced["time"] if self._watches_steps else None
         self.longest_step = time.longest_step.by_series(parts) if time else None
         self.repeats_times = time.repeats.by_series(parts) if time else None
 
-    def _openings(self, rows: RowValues, before: RowValues | None) -> Mask:
-        """Mark the rows that start a series."""
+    def _series_starts(self, rows: RowValues, before: RowValues | None) -> Mask:
+        """Mark the rows that start a series, and refuse a header value that changes within one.
+
+        `before` is the piece above `rows`, or None for the first.
+        """
         changes = {}
         for heading, cells in rows.keys.items():
             codes = _codes(cells)
-            differs = before is not None and _text_at(before.keys[heading], -1) != _text_at(
-                cells, 0
-            )
+            above = None if before is None else _text_at(before.keys[heading], -1)
+            differs = above is not None and above != _text_at(cells, 0)
             changes[heading] = np.append(differs, codes[1:] != codes[:-1])
         opens = np.zeros(len(rows.lines), bool)
         opens[0] = before is None
@@ -138,32 +145,36 @@ class SeriesSurvey:
                 )
         return opens
 
-    def _fold(
+    def _reduce_piece(
         self,
-        folds: dict[str, _ColumnFolds],
+        reduced: dict[str, _ColumnReductions],
         rows: RowValues,
         before: RowValues,
         parts: Runs,
         continues: Mask,
     ) -> None:
-        """Add a piece to the folds of each column. `before` is the piece above it."""
+        """Add a piece to the reductions of each column. `before` is the piece above it."""
         for name, values in rows.values.items():
-            fold, last, now = folds[name], before.values[name][-1:], _comparable(values)
+            column = reduced[name]
+            last, now = before.values[name][-1:], _comparable(values)
             is_text = values.dtype.kind == "U"  # whose width may differ from piece to piece
             differs = values[:1] != last if is_text else now[:1] != _comparable(last)
             changed = np.append(differs, now[1:] != now[:-1])
-            fold.present.add(parts, _is_present(values))
-            fold.varies.add(parts, continues if name in rows.exact else changed & continues)
+            column.present.add(parts, _is_present(values))
+            column.varies.add(parts, continues if name in rows.exact else changed & continues)
             if name in self._bounded:
-                fold.low.add(parts, values)
-                fold.high.add(parts, values)
+                column.low.add(parts, values)
+                column.high.add(parts, values)
             if name == "time" and self._watches_steps:
                 steps = np.abs(np.diff(values, prepend=last))
-                fold.longest_step.add(parts, np.where(continues, steps, np.timedelta64(0, "us")))
-                fold.repeats.add(parts, continues & ~changed & ~np.isnat(values))
+                column.longest_step.add(parts, np.where(continues, steps, np.timedelta64(0, "us")))
+                column.repeats.add(parts, continues & ~changed & ~np.isnat(values))
 
-    def _check_keys(self) -> None:
-        """A blank may mean "as above", as in a printed table, and must not make a series."""
+    def _refuse_blank_keys(self) -> None:
+        """Refuse an empty cell in a column that names the series.
+
+        It may mean "as above", as in a printed table, and so must not start a series.
+        """
         for heading in self._series_keys:
             blank = as_mask(pc.equal(self.keys[heading], ""))
             is_name = heading == self.plan.header.get("identifier") and not blank.all()
@@ -172,7 +183,7 @@ class SeriesSurvey:
                 raise self.plan.sheet.error(self.lines[blank.argmax()], heading, problem)
 
     def _ranks(self, headings: list[str]) -> Indexes:
-        """Number each combination of these keys, in the order of their first appearance."""
+        """Number the series by their values under `headings`, in order of first appearance."""
         ranks = np.zeros(len(self), np.intp)
         for heading in headings:
             codes = self.keys[heading].dictionary_encode().indices.to_numpy()
@@ -208,7 +219,10 @@ def _text_at(cells: CodedCells, row: int) -> str:
 
 
 def _comparable(values: NDArray[Any]) -> NDArray[Any]:
-    """View values as bits, in which NaN is itself and -0 is not 0. Flags compare faster so."""
+    """View values as integers, so that NaN equals itself and -0 differs from 0.
+
+    Text of one character is quicker to compare so. Longer text stays as it is.
+    """
     if values.dtype.kind != "U":
         return values.view(np.int64)
     return values.view(np.uint32) if values.itemsize == 4 else values

@@ -19,7 +19,7 @@ from gf3tape.sources.tables.fills import FillWatch
 from gf3tape.sources.tables.numbers import NumberNotation
 from gf3tape.sources.tables.sheet import Piece
 from gf3tape.sources.tables.spelling import Spelling
-from gf3tape.sources.tables.zones import is_exact, zone_in
+from gf3tape.sources.tables.zones import is_exact_zone, zone_in
 
 # What the date in CF's units may have, and a cell may not: 0:0:0, a zone with no sign, a bare year.
 _LOOSE_ORIGINS = (
@@ -44,13 +44,13 @@ class TimeColumns:
         order = next((column.date_order for column in columns if column.date_order), "")
         spelling = spelling.with_defaults(order, plan.sheet.description.century)
         self._option_zone = spelling.time_zone
-        if is_exact(self._stated_zone):
+        if is_exact_zone(self._stated_zone):
             spelling = replace(spelling, time_zone=self._stated_zone)
         self.reader = dates.DateReader(spelling)
         if "year" in plan.roles:
             self.reader.orders = ["ymd"]
         kinds = [plan.sheet.types[heading] for heading in self.headings]
-        self._is_stamped = len(kinds) == 1 and dates.is_stamp(kinds[0])
+        self._is_stamped = len(kinds) == 1 and dates.is_date_type(kinds[0])
         is_counted = (
             len(columns) == 1 and EPOCH.fullmatch(columns[0].units) and not self._is_stamped
         )
@@ -65,7 +65,7 @@ class TimeColumns:
     def see(self, piece: Piece) -> None:
         """Learn the order of day and month from a piece, or the fill values among its counts."""
         cells = self._cells(piece)
-        with self._sheet.placing(piece, self.headings[0], cells):
+        with self._sheet.locating_errors(piece, self.headings[0], cells):
             if self._epoch:
                 self.fills.see(self._counts(cells))
             else:
@@ -74,7 +74,7 @@ class TimeColumns:
     def read(self, piece: Piece) -> CodedValues:
         """Give the time of each row of a piece, in UTC."""
         cells = self._cells(piece)
-        with self._sheet.placing(piece, self.headings[0], cells):
+        with self._sheet.locating_errors(piece, self.headings[0], cells):
             if self._epoch:
                 counts = self._counts(cells)
                 times = counted_times(counts, np.isnan(counts), self._epoch, self._origin)
@@ -96,7 +96,7 @@ class TimeColumns:
         return int(self.reader.read(cell).astype(np.int64)[0])
 
     def _cells(self, piece: Piece) -> CodedCells:
-        """Give one column of whole dates and times."""
+        """Join the columns that give the date and the time of day into one column of cells."""
         if self._is_stamped or self._epoch:
             return piece.cells[self.headings[0]]
         roles = self._plan.roles
@@ -110,9 +110,9 @@ class TimeColumns:
         ):
             if headings := self._plan.headings_of([whole, *parts]):
                 cells = [self._text(piece, heading).by_row() for heading in headings]
-                with self._sheet.placing(piece, headings[0], CodedCells(cells[0])):
+                with self._sheet.locating_errors(piece, headings[0], CodedCells(cells[0])):
                     halves.append(cells[0] if whole in roles else assemble(cells))
-        with self._sheet.placing(piece, self.headings[-1], CodedCells(halves[0])):
+        with self._sheet.locating_errors(piece, self.headings[-1], CodedCells(halves[0])):
             return CodedCells.of(dates.with_clocks(*halves) if len(halves) > 1 else halves[0])
 
     def _text(self, piece: Piece, heading: str) -> CodedCells:
@@ -136,12 +136,8 @@ class TimeColumns:
             self._findings.add("table-zone-unknown", message, source=name)
         elif self.reader.zoneless:
             self._findings.add("table-time-zone", "Times have no zone.", source=name)
-        if (
-            self.headings
-            and is_exact(stated)
-            and option
-            and stated not in (option, zone_in(option))
-        ):
+        option_differs = option and stated not in (option, zone_in(option))
+        if self.headings and option_differs and is_exact_zone(stated):
             message = f"The times are said to be in {stated}, so --time-zone {option} is not used."
             self._findings.add("table-zone-stated", message, source=name)
         if len(self.reader.clocked) > 1:

@@ -72,7 +72,10 @@ def from_arrow(name: str, table: pa.Table, description: TableDescription) -> She
 
 
 def _with_index(frame: Any) -> Iterator[tuple[Any, Any]]:
-    """Give the columns of a pandas frame, after each level of its index that says more."""
+    """Give the name and values of each column of a pandas frame, with its index first.
+
+    A level of the index is left out if it only numbers the rows, or repeats a column.
+    """
     frame = frame.to_frame() if frame.ndim == 1 else frame
     for number, name in enumerate(frame.index.names):
         level = frame.index.get_level_values(number)
@@ -149,7 +152,7 @@ def _sheet(name: str, schema: pa.Schema, batches: Batches) -> Sheet:
 
 
 def _plain(kind: pa.DataType) -> pa.DataType:
-    """Choose one type for every kind of text, and numbers for booleans."""
+    """Choose the type in which a column is read: string for all text, and int8 for booleans."""
     if pa.types.is_dictionary(kind):
         return _plain(kind.value_type)
     if pa.types.is_boolean(kind):

@@ -74,7 +74,7 @@ _ALIKE = ({"PSAL", "SSAL", "USAL", "SSPS", "SSSL"}, {"TEMP", "SSTP"}, {"BATH", S
 
 
 def code_by_name(heading: str, column: ColumnDescription) -> str:
-    """Find the four letters that a column's names leave in no doubt, or ""."""
+    """Find the first four letters of the code that a column's names surely mean, or give ""."""
     if column.standard_name:
         return _by_cf_name().get(column.standard_name, "")
     name = re.sub(r"\bip?ts ?(90|68)\b", "", " ".join(words_of(column.name or heading))).strip()
@@ -87,7 +87,7 @@ def code_by_name(heading: str, column: ColumnDescription) -> str:
 
 
 def code_of_p01(term: str) -> str:
-    """Find the four letters for a term such as TEMPPR01, or ""."""
+    """Find the first four letters of the code for a P01 term such as TEMPPR01, or give ""."""
     return next((code for start, code in _P01_CODES.items() if term.startswith(start)), "")
 
 
@@ -103,7 +103,7 @@ def _by_cf_name() -> dict[str, str]:
 
 
 def has_units_of(identifier: str, units: str) -> bool:
-    """Whether these can be the units of a standard parameter, converted or not."""
+    """Whether `units` suit the standard parameter `identifier`, as they are or converted."""
     code = usual_code(identifier)
     if identifier in _ALIKE[0]:
         return bool(re.fullmatch(_SALINITY_UNITS, units, re.I))
@@ -116,7 +116,10 @@ def has_units_of(identifier: str, units: str) -> bool:
 
 
 def full_code(code: str, units: str) -> tuple[str, str]:
-    """Complete a code that a file gave or implied, and give the units to convert from."""
+    """Complete a code of four letters to eight. Give it, and the units to convert from.
+
+    The units are "" for a salinity or a pH, whose units only name a scale.
+    """
     identifier = "PSAL" if code == "USAL" and units == "psu" else code[:4]
     code = code if len(code) > 4 else usual_code(identifier)
     is_pure_number = identifier in _ALIKE[0] or identifier == "PHPH"

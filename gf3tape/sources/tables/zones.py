@@ -60,7 +60,7 @@ def zone_in(text: str) -> str:
     Of several, as in "local (UTC+10)", the most exact is taken.
     """
     zones = [_zone(match) for match in ZONE.finditer(text.strip())]
-    return max(zones, key=lambda zone: (zone != UTC, is_exact(zone)), default="")
+    return max(zones, key=lambda zone: (zone != UTC, is_exact_zone(zone)), default="")
 
 
 def _zone(match: re.Match[str]) -> str:
@@ -77,8 +77,8 @@ def _zone(match: re.Match[str]) -> str:
     return ("+" if is_ahead else "-") + offset
 
 
-def is_exact(zone: str) -> bool:
-    """Whether times can be converted from it: it is an offset such as +01:00, or Europe/Oslo."""
+def is_exact_zone(zone: str) -> bool:
+    """Whether times can be converted from a zone: an offset such as +01:00, or Europe/Oslo."""
     if _OFFSET.fullmatch(zone):
         return True
     try:

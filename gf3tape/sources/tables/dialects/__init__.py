@@ -27,4 +27,4 @@ DIALECTS = (
 
 def dialect_of(top: str) -> TableDialect:
     """Tell from the start of a file which convention it follows, if any."""
-    return next((dialect for dialect in DIALECTS if dialect.is_followed_by(top)), PLAIN)
+    return next((dialect for dialect in DIALECTS if dialect.matches(top)), PLAIN)

@@ -41,14 +41,14 @@ class TableDialect:
     refine: Callable[[Head, Sequence[str], TableDescription], TableDescription] | None = None
     row_rewriter: Callable[[Head, Sequence[str]], Callable[[Piece], Piece]] | None = None
 
-    def is_followed_by(self, top: str) -> bool:
-        """Whether a file that starts so follows this convention."""
+    def matches(self, top: str) -> bool:
+        """Whether a file that starts with the text `top` is written in this dialect."""
         if self.signature.flags & re.MULTILINE:
             return bool(self.signature.search(top, 0, _TOP))
         return bool(self.signature.match(top, 0, _TOP))
 
     def column(self, heading: str) -> ColumnDescription:
-        """Look a heading up in `names`."""
+        """Describe a column by the first pattern in `names` that matches its heading, if any."""
         text = as_written(heading)
         known = next((known for name, known in self.names.items() if re.fullmatch(name, text)), "")
         return ColumnDescription(code=known) if isinstance(known, str) else known
@@ -58,12 +58,10 @@ class TableDialect:
     ) -> TableDescription:
         """Describe a table by this convention, its row of units and its preamble."""
         units = dict(zip(headings, head.units, strict=False))
-        columns = {
-            heading: self.column(heading).overruled_by(
-                ColumnDescription(units=units.get(heading, ""))
-            )
-            for heading in [*preamble.facts, *headings]
-        }
+        columns = {}
+        for heading in [*preamble.facts, *headings]:
+            from_units_row = ColumnDescription(units=units.get(heading, ""))
+            columns[heading] = self.column(heading).overruled_by(from_units_row)
         table = replace(
             preamble,
             columns={h: column for h, column in columns.items() if column != NOTHING_SAID},

@@ -146,7 +146,10 @@ def _codes_by_name(head: Head) -> dict[str, str]:
 def _prefer_row_times(
     columns: dict[str, ColumnDescription], of_station: Sequence[str], of_sample: Sequence[str]
 ) -> None:
-    """Where each sample has a time of its own, keep the station's time as text."""
+    """If a sample column has times, make it the time, and keep the station's time as text.
+
+    `columns` is changed in place. The other arguments are headings.
+    """
     for heading in of_sample:
         if (units := _ROW_TIMES.get(re.split(r" ?[\[:]", heading)[0])) is not None:
             columns[heading] = ColumnDescription(code="time", units=units or "UTC")
@@ -183,13 +186,16 @@ def _as_export(
 
 
 def _row_rewriter(head: Head, headings: Sequence[str]) -> Callable[[Piece], Piece]:
-    """Choose how rows are completed: our exports' names are undone, and others filled down."""
+    """Choose the function that each piece of rows passes through.
+
+    In our own exports it removes made-up names. In other files it fills in the station columns.
+    """
     if _is_our_export(head):
-        return lambda piece: _without_stand_ins(piece, headings)
+        return lambda piece: _without_made_up_names(piece, headings)
     return _StationFiller(headings[: _station_width(head)])
 
 
-def _without_stand_ins(piece: Piece, headings: Sequence[str]) -> Piece:
+def _without_made_up_names(piece: Piece, headings: Sequence[str]) -> Piece:
     """Take out what an export wrote for a cruise or station that had no name of its own."""
     cruise, station = headings[:2]
     cells = dict(piece.cells)
@@ -197,10 +203,10 @@ def _without_stand_ins(piece: Piece, headings: Sequence[str]) -> Piece:
     names = pc.replace_substring_regex(names, r"( \(|^)file \d+ series \d+\)?$", "")
     cells[station] = cells[station]._replace(distinct=names)
     cruises = cells[cruise].by_row()
-    stands_in = pc.equal(cruises, "unknown")
+    is_made_up = pc.equal(cruises, "unknown")
     for platform in (heading for heading in headings if heading.startswith("platform:")):
-        stands_in = pc.or_(stands_in, pc.equal(cruises, cells[platform].by_row()))
-    cells[cruise] = CodedCells.of(pc.if_else(stands_in, "", cruises))
+        is_made_up = pc.or_(is_made_up, pc.equal(cruises, cells[platform].by_row()))
+    cells[cruise] = CodedCells.of(pc.if_else(is_made_up, "", cruises))
     return Piece(cells, piece.lines)
 
 

@@ -84,7 +84,7 @@ class NetcdfColumns:
                     self._add_flag(flag, flags.describe_flag(flag, variable.name))
         for flag in self._flags:  # of a time or a position, or of nothing that the file names
             if flag not in attached and (flags.flag_texts(flag) != "").any():
-                self._add_loose_flag(flag)
+                self._add_flag_as_parameter(flag)
         series_by = self._name_series()
         facts = dict(self._facts())
         description = TableDescription(self._columns, facts, series_by, self._notes)
@@ -151,7 +151,10 @@ class NetcdfColumns:
         self._columns[variable.name] = column
 
     def _label(self, variable: NetcdfVariable) -> str:
-        """Choose its long name, unless that is too long or another's too, and then note it."""
+        """Choose a variable's label: its long name, if that is short and unique; else its name.
+
+        A long name that is not used goes into the notes.
+        """
         words = variable.text("long_name")
         if self._long_names[words] == 1 and 0 < len(words) <= _LONGEST_NAME:
             return words
@@ -164,7 +167,7 @@ class NetcdfColumns:
             self._notes.append(f"{subject.replace('_', ' ')}: {text}".upper())
 
     def _code(self, variable: NetcdfVariable) -> str:
-        """Give the code that a convention makes sure of, or "" to leave it to the names."""
+        """Give a variable's code or role if a convention settles it, or "" to go by its names."""
         units, downward = _units(variable), variable.text("positive").lower()
         if any(may_be(axis, variable) for axis in AXES if axis != VERTICAL):
             return USER_CODE  # a second time or position
@@ -189,7 +192,7 @@ class NetcdfColumns:
         is_constant = self._geometry.is_of_series(flag) or None
         self._columns[heading] = replace(column, constant=is_constant)
 
-    def _add_loose_flag(self, flag: NetcdfVariable) -> None:
+    def _add_flag_as_parameter(self, flag: NetcdfVariable) -> None:
         """Add a flag as a parameter of its own, and note what its values mean."""
         self._add_flag(flag, ColumnDescription(flag.name, USER_CODE, text=True))
         meanings = [f"{value} {words}" for value, words in flags.meanings_of(flag).items()]
@@ -201,7 +204,7 @@ class NetcdfColumns:
         return by_name.get("CYCLE_NUMBER") if "PLATFORM_NUMBER" in by_name else None
 
     def _name_series(self) -> list[str]:
-        """Add the columns that tell series apart, and list those that are no identifier."""
+        """Add the columns that tell series apart. Give the headings to use for `series_by`."""
         arrays, series = self._arrays, self._geometry.series
         names = ("PLATFORM_NUMBER", "CYCLE_NUMBER")
         if arrays.keys() >= set(names) and "identifier" not in self._roles.values():
@@ -215,7 +218,10 @@ class NetcdfColumns:
         return [_SERIES]
 
     def _facts(self) -> Iterator[tuple[str, Fact]]:
-        """Find what the global attributes say of every series, for a header field that is free."""
+        """Give the platform, cruise and position that global attributes state, each by a heading.
+
+        Their descriptions are added to the columns.
+        """
         attributes = self._attributes
         for role, keys in _GLOBAL_ROLES.items():
             if value := next(filter(None, map(attributes.get, keys)), ""):

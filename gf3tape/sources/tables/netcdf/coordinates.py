@@ -22,7 +22,7 @@ _STANDARD_NAMES = {axis: (axis,) for axis in AXES} | {
 
 
 def may_be(axis: str, variable: NetcdfVariable) -> bool:
-    """Say whether a variable is of the kind that an axis needs."""
+    """Whether a variable could give an axis, such as "time", by its name and attributes."""
     standard_name = variable.text("standard_name")
     is_named = bool(re.fullmatch(_USUAL_NAMES[axis], variable.name, re.IGNORECASE))
     if axis == "time":

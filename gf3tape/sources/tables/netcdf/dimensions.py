@@ -52,7 +52,7 @@ class DimensionLinks:
             self._add_link(link)
 
     def main_name(self, name: str) -> str:
-        """Name the dimension that one repeats, or else itself."""
+        """Give the dimension that `name` only repeats, or `name` itself if it repeats none."""
         return self.stand_ins[name].dimension if name in self.stand_ins else name
 
     def of(self, variable: NetcdfVariable) -> Dimensions:

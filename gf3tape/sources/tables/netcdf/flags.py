@@ -16,7 +16,7 @@ _SCHEME_NAME = re.compile(r"ARGO(?= REFERENCE TABLE 2\b)|SEADATANET|WOCE(CTD|BOT
 
 
 def is_flag(variable: NetcdfVariable) -> bool:
-    """Say whether a variable holds flags, of which each value has one."""
+    """Whether a variable holds quality flags. Bit masks (`flag_masks`) do not count."""
     if "flag_masks" in variable.attributes:
         return False
     has_flag_name = variable.text("standard_name").endswith(("status_flag", "quality_flag"))

@@ -30,14 +30,14 @@ _ONE_ROW = ""  # in place of a dimension, where every variable has a single valu
 
 
 def geometries(variables: Sequence[NetcdfVariable], feature_type: str) -> Iterator["Geometry"]:
-    """Make rows of the dimensions that the most variables have, and then of any others.
+    """Yield the tables that a file's variables make, starting with the one that has the most.
 
     A further table is made only along dimensions that have a time, a place or a level. So a
     mooring's currents at other depths than its temperatures get one, and a float's history none.
     """
     links = DimensionLinks(variables)
     usable = [v for v in variables if not is_ragged_link(v) and 0 not in v.shape]
-    located = frozenset(links.parents).union(*map(links.of, filter(_is_located, usable)))
+    located = frozenset(links.parents).union(*map(links.of, filter(_is_coordinate, usable)))
 
     def widest(among: Sequence[NetcdfVariable]) -> Dimensions:
         """Choose the dimensions that the most of these variables fit in."""
@@ -52,10 +52,11 @@ def geometries(variables: Sequence[NetcdfVariable], feature_type: str) -> Iterat
     waiting, rows = usable, widest(usable)
     while True:
         spanned = links.with_parents(rows)
-        fitting = [v for v in usable if (v in waiting or _is_located(v)) and links.of(v) <= spanned]
+        candidates = [v for v in usable if v in waiting or _is_coordinate(v)]
+        fitting = [v for v in candidates if links.of(v) <= spanned]
         yield Geometry(fitting, links, rows, feature_type.lower())
         waiting = [variable for variable in waiting if variable not in fitting]
-        rows = widest([v for v in waiting if v.is_number and not (_is_located(v) or is_flag(v))])
+        rows = widest([v for v in waiting if v.is_number and not (_is_coordinate(v) or is_flag(v))])
         if not (rows and rows <= located):
             return
 
@@ -98,13 +99,13 @@ class Geometry:
         return self._element not in self._links.of(variable)
 
     def drop_padding(self) -> int:
-        """Drop the rows that have no value of their own, and count the series that then have none.
+        """Drop the rows that only pad an array, and give how many series are left with no rows.
 
         A coordinate that all series share is no evidence that one of them has that row.
         """
         present = np.full(len(self), self._element == _ONE_ROW)
         for variable in self.variables:
-            is_shared = _is_located(variable) and not self._links.of(variable) >= self._rows
+            is_shared = _is_coordinate(variable) and not self._links.of(variable) >= self._rows
             if not (self.is_of_series(variable) or is_shared or is_flag(variable)):
                 present |= ~self._absent(variable, variable.missing)
         empty = 0 if self.series is None else self._count_empty(self.series, present)
@@ -121,7 +122,10 @@ class Geometry:
         return empty
 
     def _count_empty(self, series: Indexes, present: Mask) -> int:
-        """Count the series with no row. One with no time or place is only room (CF 9.3)."""
+        """Count the series that have no `present` row.
+
+        A series with no time or place is only unused room in the file, and is not counted (CF 9.3).
+        """
         exists = present.copy()
         for variable in filter(self.is_of_series, self.axes.values()):
             exists |= ~self._absent(variable, variable.missing)
@@ -155,6 +159,7 @@ class Geometry:
         return self._links.of(self.axes[axis]) if axis in self.axes else frozenset()
 
     def _refuse_grid(self) -> None:
+        """Refuse variables whose latitude and longitude run along different dimensions."""
         north, east = (
             self._links.with_parents(self._dimensions_of_axis(a)) for a in ("latitude", "longitude")
         )
@@ -193,7 +198,11 @@ class Geometry:
         return next((name for choice in choices for name in last_first if name in choice), _ONE_ROW)
 
     def _all_rows(self) -> tuple[dict[str, Indexes], Indexes | None]:
-        """Index every row, padding too, and number the series."""
+        """List every row, padding too, in the order of the series.
+
+        The result is each row's index along each dimension, and each row's series number, which is
+        None if there is only one series.
+        """
         names = [*sorted(self._rows - {self._element}), self._element]
         shape = [self._links.sizes.get(name, 1) for name in names]
         check_size(math.prod(shape) * len(self.variables), "The table")
@@ -213,7 +222,7 @@ class Geometry:
         return {name: index[order] for name, index in indexes.items()}, series
 
 
-def _is_located(variable: NetcdfVariable) -> bool:
+def _is_coordinate(variable: NetcdfVariable) -> bool:
     """Say whether a variable tells where or when its dimensions are, or names a series."""
     is_axis = any(coordinates.may_be(axis, variable) for axis in AXES)
     return is_axis or variable.dimensions == (variable.name,) or bool(variable.text("cf_role"))

@@ -206,28 +206,26 @@ def of_xarray(dataset: Any) -> list[NetcdfVariable]:
 
 
 def _with_strings(given: Iterable[NetcdfVariable]) -> list[NetcdfVariable]:
-    """Join arrays of characters along their last dimension, if that is one of text alone.
+    """Turn arrays of characters into arrays of strings, by joining along the last dimension.
 
-    An array such as Argo's TEMP_QC(N_PROF, N_LEVELS) has one character for each value.
+    That is not done if other values lie along it: Argo's TEMP_QC(N_PROF, N_LEVELS) has one
+    character for each value.
     """
     variables = list(given)
     of_values = Counter[str]()
     for variable in variables:
-        of_values.update(
-            variable.dimensions[:-1] if variable.dtype == "S1" else variable.dimensions
-        )
-    return [
-        replace(
-            variable,
-            dimensions=variable.dimensions[:-1],
-            shape=variable.shape[:-1],
-            dtype=np.dtype(f"S{max(variable.shape[-1], 1)}"),
-            read=partial(_joined_characters, variable),
-        )
-        if variable.dtype == "S1" and variable.shape and not of_values[variable.dimensions[-1]]
-        else variable
-        for variable in variables
-    ]
+        dimensions = variable.dimensions
+        of_values.update(dimensions[:-1] if variable.dtype == "S1" else dimensions)
+    for place, variable in enumerate(variables):
+        if variable.dtype == "S1" and variable.shape and not of_values[variable.dimensions[-1]]:
+            variables[place] = replace(
+                variable,
+                dimensions=variable.dimensions[:-1],
+                shape=variable.shape[:-1],
+                dtype=np.dtype(f"S{max(variable.shape[-1], 1)}"),
+                read=partial(_joined_characters, variable),
+            )
+    return variables
 
 
 def _joined_characters(characters: NetcdfVariable) -> NDArray[np.bytes_]:
@@ -249,6 +247,7 @@ def _as_text(array: NDArray[Any], encoding: str) -> NDArray[np.str_]:
 
 
 def _decoded(cell: Any, encoding: str) -> str:
+    """Make a trimmed string of one cell. Bytes that are not in `encoding` are read as Latin-1."""
     if isinstance(cell, bytes):
         cell = cell.lstrip(b"\0").partition(b"\0")[0]  # C programs leave rubbish after the end
         try:
