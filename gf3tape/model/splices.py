@@ -29,7 +29,10 @@ _JUMP = 2  # times the largest step nearby; one sample may just be missing
 
 
 class Track(NamedTuple):
-    """How the rows of each of some records run along one coordinate, in microseconds or degrees."""
+    """How the rows of some records lie along one coordinate, in microseconds or degrees.
+
+    Each array has an item for each record. `first` and `last` are the values of its end rows.
+    """
 
     inside: Floats  # how many rows lie within the header's extent
     outside: Floats
@@ -39,7 +42,10 @@ class Track(NamedTuple):
 
     @classmethod
     def of(cls, values: Floats, outside: Mask, rows: Runs) -> Self:
-        """Sum up the rows of each record. Those with no value are passed over."""
+        """Sum up the `values` of each record's rows, of which some are `outside` their header.
+
+        Rows with no value are passed over.
+        """
         known = ~np.isnan(values)
         runs = Runs(rows.reduce(np.add, known, dtype=np.intp))
         outside_count = rows.reduce(np.add, outside & known, dtype=np.intp)
@@ -51,8 +57,8 @@ class Track(NamedTuple):
         return cls(runs.sizes - outside_count, outside_count, first, last, np.nan_to_num(largest))
 
     @property
-    def is_astray(self) -> Mask:
-        """Which records have rows outside, and none inside."""
+    def is_outside(self) -> Mask:
+        """Which records have rows outside their header's extent, and none inside."""
         return np.asarray((self.outside > 0) & (self.inside == 0))
 
 
@@ -66,19 +72,23 @@ def find_splices(source: TapeSource) -> Indexes:
     could_be = (series.sizes > 1) | _after_possible_loss(source, row_records.records[series.starts])
     last = row_records.take(series.ends[could_be] - 1)
     # On a sound tape, this one row of each series is all that is decoded.
-    leaves = _any_astray(_tracks(source, last._replace(rows=np.ones_like(last.rows))))
-    if not leaves.any():
+    one_row_each = last._replace(rows=np.ones_like(last.rows))
+    ends_outside = _outside_on_any_track(_tracks(source, one_row_each))
+    if not ends_outside.any():
         return no_splices
 
     ends = row_records.take(np.union1d(series.starts, series.ends - 1))
     tracks = _tracks(source, ends)
-    wrong = np.unique(ends.series[_any_astray(tracks)])
+    wrong = np.unique(ends.series[_outside_on_any_track(tracks)])
     right = np.setdiff1d(ends.series[sum(track.inside for track in tracks) > 0], wrong)
-    if np.count_nonzero(leaves) > len(right) + 1:
+    if np.count_nonzero(ends_outside) > len(right) + 1:
         return no_splices  # this writer's headers do not hold their cycles
 
-    suspects = _Suspects(source, row_records.take(np.isin(row_records.series, last.series[leaves])))
-    splices = np.union1d(suspects.after_jumps(), suspects.misheaded() if len(right) else no_splices)
+    is_suspect = np.isin(row_records.series, last.series[ends_outside])
+    suspects = _Suspects(source, row_records.take(is_suspect))
+    after_jumps = suspects.after_jumps()
+    under_wrong_header = suspects.under_wrong_header() if len(right) else no_splices
+    splices = np.union1d(after_jumps, under_wrong_header)
     others_are_right = (len(wrong) - len(splices)) * 10 <= len(right)
     return splices if others_are_right else no_splices
 
@@ -106,9 +116,9 @@ def _after_possible_loss(source: TapeSource, records: Indexes) -> Mask:
     return np.asarray(several[stream.volume_of[records]] & stream.starts_block[records])
 
 
-def _any_astray(tracks: list[Track]) -> Mask:
+def _outside_on_any_track(tracks: list[Track]) -> Mask:
     """Mark the records that lie wholly outside their header's extent along any coordinate."""
-    return np.asarray(np.any([track.is_astray for track in tracks], axis=0))
+    return np.asarray(np.any([track.is_outside for track in tracks], axis=0))
 
 
 class _Suspects:
@@ -125,52 +135,64 @@ class _Suspects:
 
     def after_jumps(self) -> Indexes:
         """Find in each series the record at which it jumps out of its extent for good."""
-        series, records = self._series, self._row_records.records
-        may_be_lost, ends_early = self._source.stream.starts_block[records], self._follows_short()
+        series, records, time = self._series, self._row_records.records, self._time
+        stream = self._source.stream
+        after_short = self._follows_short()
         # If the chain marks the last record of a series, a splice has taken that record too.
-        nexts = self._source.stream.nexts[records]
-        said_more = rolled(nexts) != series.spread(nexts[series.ends - 1])
-        may_be_lost &= ~(said_more & (ends_early | self._follows_end()))
-        header_alone = ~said_more & ends_early
+        nexts = stream.nexts[records]
+        more_was_announced = rolled(nexts) != series.spread(nexts[series.ends - 1])
+        chain_denies_loss = more_was_announced & (after_short | self._follows_end())
+        may_follow_loss = stream.starts_block[records] & ~chain_denies_loss
+        # After what looks like the last record of a series, no jump is needed.
+        after_series_end = ~more_was_announced & after_short
 
         # One stray value is more often a slip, unless it is a time that a later series could have.
-        is_later = self._time.first > rolled(self._time.last)
-        by_time = self._leaves(self._time, is_later) & (self._jumps(self._time, 0) | header_alone)
-        found = by_time & ~self._outside_file()
-        least = np.where(self._time.inside > 0, _WANDER, _SCATTER)
-        for axis in self._axes:
-            found |= self._leaves(axis, False) & (self._jumps(axis, least) | header_alone)
-        at = np.flatnonzero(found & may_be_lost)
-        return records[at[Runs.of_equal(series.owners[at]).starts]]
+        is_later = time.first > rolled(time.last)
+        time_leaves = self._leaves_for_good(time, one_is_enough=is_later)
+        found = time_leaves & (self._jumps(time, 0) | after_series_end) & ~self._outside_file()
 
-    def _leaves(self, track: Track, one_is_enough: Mask | bool) -> Mask:
+        least_jump = np.where(time.inside > 0, _WANDER, _SCATTER)
+        for axis in self._axes:
+            axis_leaves = self._leaves_for_good(axis, one_is_enough=False)
+            found |= axis_leaves & (self._jumps(axis, least_jump) | after_series_end)
+
+        at = np.flatnonzero(found & may_follow_loss)
+        first_of_each_series = Runs.of_equal(series.owners[at]).starts
+        return records[at[first_of_each_series]]
+
+    def _leaves_for_good(self, track: Track, *, one_is_enough: Mask | bool) -> Mask:
         """Mark the first record of each series from which on all rows are outside the header.
 
         More than one row must be outside, except where `one_is_enough`.
         """
-        series = self._series
-        is_astray, places = track.is_astray, series.places
-        kept = series.spread(series.reduce(np.maximum, (places + 1) * (track.inside > 0)))
-        strays = series.spread(series.reduce(np.add, track.outside * (places >= kept)))
-        return np.asarray(
-            (places == kept) & (kept > 0) & is_astray & ((strays > 1) | one_is_enough)
-        )
+        series, places = self._series, self._series.places
+        # For each record, the place in its series after the last record that has a row inside.
+        tail_start = series.spread(series.reduce(np.maximum, (places + 1) * (track.inside > 0)))
+        tail_rows = series.spread(series.reduce(np.add, track.outside * (places >= tail_start)))
+        opens_tail = (places == tail_start) & (tail_start > 0) & track.is_outside
+        return np.asarray(opens_tail & ((tail_rows > 1) | one_is_enough))
 
     def _jumps(self, track: Track, least: Floats | float) -> Mask:
-        """Mark the records that begin much farther from the last than nearby rows lie apart."""
+        """Mark the records whose first value is a jump from the last value of the record before.
+
+        A jump is much larger than the steps nearby, and larger than `least`.
+        """
         across = np.abs(track.first - rolled(track.last)) * (self._series.places > 0)
         steps = track.step, rolled(track.step), rolled(across), np.roll(across, -1)
         return np.asarray(across > np.fmax(_JUMP * np.fmax.reduce(steps), least))
 
     def _follows_short(self) -> Mask:
-        """Mark the records after one that is short, though no new constants made it so."""
+        """Mark the records that follow one with fewer rows than the fullest of its series.
+
+        Layouts with constants in each record are left out, as new constants end a record early.
+        """
         rows, schemas = self._row_records.rows, self._source.schemas
         in_sets = np.array([any(c.level == Level.RECORD for c in s.columns) for s in schemas])
         is_short = rows < self._series.spread(self._series.reduce(np.maximum, rows))
         return rolled(is_short & ~in_sets[self._row_records.schemas])
 
     def _follows_end(self) -> Mask:
-        """Mark the records after one that has reached the end that its header gives."""
+        """Mark the records that follow one whose last time has reached its header's end time."""
         headers = self._headers.take(self._row_records.series)
         is_exact = (headers.end > headers.start) & (headers.end_parts > Part.MINUTE)
         return np.roll(is_exact & (self._time.last >= _as_floats(headers.end)), 1)
@@ -187,31 +209,37 @@ class _Suspects:
         outside = files.take(at).excludes(times, Runs(np.ones_like(at)))
         return np.asarray(outside & (files.has_end & holds_series)[at])
 
-    def misheaded(self) -> Indexes:
+    def under_wrong_header(self) -> Indexes:
         """Find the first record of each series whose cycles all belong to a later, lost header.
 
-        They lie between their header and the next, and it is not just their own extent, shifted.
+        Their times lie after their own header's end and before the next header's start. A series is
+        passed over if its header may only have its times shifted, as by a time zone.
         """
         series, time, headers = self._series, self._time, self._headers
         start, end = _as_floats(headers.start), _as_floats(headers.end)
         opens_file = np.diff(self._source.outline.file_of, prepend=-1) > 0
-        before = np.where(opens_file, np.nan, rolled(start))[self._indexes]
-        after = np.where(np.roll(opens_file, -1), np.nan, np.roll(start, -1))[self._indexes]
+        previous_start = np.where(opens_file, np.nan, rolled(start))[self._indexes]
+        next_start = np.where(np.roll(opens_file, -1), np.nan, np.roll(start, -1))[self._indexes]
         start, end = start[self._indexes], end[self._indexes]
-        first, last = series.reduce(np.fmin, time.first), series.reduce(np.fmax, time.last)
-        in_order = ~(before >= start) & (first > end) & ~(first >= after)
+        earliest, latest = series.reduce(np.fmin, time.first), series.reduce(np.fmax, time.last)
+        # The comparisons are negated so that a neighbour with no start (NaN) passes.
+        headers_in_order = ~(previous_start >= start)
+        between_headers = (earliest > end) & ~(earliest >= next_start)
 
-        has_their_length = (np.abs((last - first) - (end - start)) <= MINUTE) | (end == start)
+        same_length = (np.abs((latest - earliest) - (end - start)) <= MINUTE) | (end == start)
         # In a dump any record may follow a loss. Among blocks, only a zone or a year is likelier.
-        is_slip = self._in_dump | (first - start <= DAY) | (first - start >= 365 * DAY)
+        shift = earliest - start
+        shift_is_likelier = self._in_dump | (shift <= DAY) | (shift >= 365 * DAY)
+        only_shifted = same_length & shift_is_likelier
+
         records = self._row_records.records[series.starts]
-        found = series.reduce(np.logical_and, time.is_astray) & in_order
-        found &= ~(has_their_length & is_slip) & _after_possible_loss(self._source, records)
-        return records.compress(found)
+        all_outside = series.reduce(np.logical_and, time.is_outside)
+        found = all_outside & headers_in_order & between_headers & ~only_shifted
+        return records.compress(found & _after_possible_loss(self._source, records))
 
 
 def _tracks(source: TapeSource, row_records: RowRecords) -> list[Track]:
-    """Hold some records against their headers: by time, by latitude and by longitude."""
+    """Compare some records with their headers, and give tracks of time, latitude and longitude."""
     found = np.empty((len(_COORDINATES), len(Track._fields), len(row_records.records)))
     for of_layout in groups(row_records.schemas):
         schema = source.schemas[row_records.schemas[of_layout[0]]]
@@ -219,8 +247,9 @@ def _tracks(source: TapeSource, row_records: RowRecords) -> list[Track]:
             chosen = row_records.take(of_layout[chunk])
             decoder, rows = RecordDecoder(source, schema, chosen), Runs(chosen.rows)
             heads = source.stream.take(source.headers[chosen.series], 0, HEADER.width)
-            placed = _by_time(decoder, heads), *(_by_axis(decoder, heads, name) for name in AXES)
-            found[:, :, of_layout[chunk]] = [Track.of(*values, rows) for values in placed]
+            compared = [_times_against_header(decoder, heads)]
+            compared += [_degrees_against_header(decoder, heads, name) for name in AXES]
+            found[:, :, of_layout[chunk]] = [Track.of(*values, rows) for values in compared]
     return [Track(*fields) for fields in found]
 
 
@@ -229,8 +258,12 @@ def _as_floats(times: Times) -> Floats:
     return np.asarray((times - np.datetime64(0, "us")) / np.timedelta64(1, "us"))
 
 
-def _by_time(decoder: RecordDecoder, heads: Chars) -> tuple[Floats, Mask]:
-    """Give the time of each row where its header has any, and whether it is outside."""
+def _times_against_header(decoder: RecordDecoder, heads: Chars) -> tuple[Floats, Mask]:
+    """Give the time of each row, and a mask of the rows outside their header's times.
+
+    `heads` has the series header of each record. A time is in microseconds, or NaN if the header
+    gives too little to judge it by.
+    """
     clock, runs = clock_of(decoder.schema), Runs(decoder.row_records.rows)
     if not (clock.parts or clock.elapsed):
         return np.full(runs.total, np.nan), np.zeros(runs.total, bool)
@@ -244,20 +277,26 @@ def _by_time(decoder: RecordDecoder, heads: Chars) -> tuple[Floats, Mask]:
     return _as_floats(times), headers.excludes(times, runs, finest)
 
 
-def _by_axis(decoder: RecordDecoder, heads: Chars, name: str) -> tuple[Floats, Mask]:
-    """Give how far each row is from the middle of its header's range, and whether outside it."""
+def _degrees_against_header(decoder: RecordDecoder, heads: Chars, name: str) -> tuple[Floats, Mask]:
+    """Give each row's degrees from the middle of its header's range, and a mask of those outside.
+
+    `heads` has the series header of each record, and `name` is "latitude" or "longitude".
+    """
     axis, runs = axis_of(decoder.schema, name), Runs(decoder.row_records.rows)
     if not axis.fixes:
         return np.full(runs.total, np.nan), np.zeros(runs.total, bool)
     values = {column: decoder.values(column) for column in axis.columns}
     degrees, _ = axis.degrees(values, np.full(runs.total, np.nan))
-    centre, reach = (runs.spread(limit) for limit in _limits(heads, name))
+    centre, reach = (runs.spread(limit) for limit in _middle_and_reach(heads, name))
     offsets = np.where(degrees == 0, np.nan, degrees_past(degrees, centre))  # 0 is often "no fix"
     return offsets, np.abs(offsets) > reach + _SCATTER
 
 
-def _limits(heads: Chars, name: str) -> tuple[Floats, Floats]:
-    """Give the middle of each header's range along one axis, and its reach either way."""
+def _middle_and_reach(heads: Chars, name: str) -> tuple[Floats, Floats]:
+    """Give the middle of each header's range along one axis, and half its width, in degrees.
+
+    For a header with one position, these are that position and its stated error.
+    """
 
     def field(name: str) -> Floats:
         return HEADER.column(heads, name).values

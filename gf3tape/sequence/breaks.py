@@ -29,7 +29,11 @@ from gf3tape.sequence.losses import Break
 def find_losses(
     evidence: Evidence, splices: Sequence[int], findings: Findings
 ) -> dict[int, list[int]]:
-    """Work out the ids of the stand-ins to put before each record, or after the last."""
+    """Work out which records are lost, and report them.
+
+    Returns the ids of the stand-ins to put in, by the index in the links of the record that they go
+    before. `splices` has the records whose values show a lost series header before them.
+    """
     breaks = _explain_breaks(evidence, splices, findings)
     lost = {place.at: place.lost for place in breaks}
     by_file = {
@@ -37,19 +41,20 @@ def find_losses(
         for file, group in groupby(breaks[1:], lambda place: int(evidence.files[place.at - 1]))
     }
     for file in np.flatnonzero(np.nan_to_num(evidence.series_lacking)).tolist():
-        settle = _place_lacking if evidence.series_lacking[file] > 0 else _place_surplus
-        for at, kind in settle(evidence, file, by_file.get(file, []), findings):
+        lacks_series = evidence.series_lacking[file] > 0
+        explain = _explain_lacking_series if lacks_series else _explain_surplus_series
+        for at, kind in explain(evidence, file, by_file.get(file, []), findings):
             lost.setdefault(at, []).append(kind)
     return {at: kinds for at, kinds in lost.items() if kinds}
 
 
 def _explain_breaks(evidence: Evidence, splices: Sequence[int], findings: Findings) -> list[Break]:
-    """Work out what is lost at each suspect place, and at the two ends of the tape."""
+    """Make a `Break` for each suspect place and each end of the tape, with what is lost there."""
     links = evidence.links
     suspect = evidence.chain_breaks | evidence.out_of_place | evidence.unfinished[:-1]
     suspect |= evidence.miscounted | evidence.jumps
     suspect |= links.marks > ((links.ids == FILE) | (links.ids == TAPE))
-    suspect |= ((links.ids == TAPE) != (links.previous_ids == END)) & ~evidence.vouched
+    suspect |= ((links.ids == TAPE) != (links.previous_ids == END)) & ~evidence.rightly_announced
     spliced = set(np.searchsorted(links.records, splices).tolist())
 
     breaks = []
@@ -57,43 +62,47 @@ def _explain_breaks(evidence: Evidence, splices: Sequence[int], findings: Findin
     for at in sorted({0, len(links), *np.flatnonzero(suspect).tolist(), *links.gaps, *spliced}):
         header = links.headers[at - 1] if at else -1
         level = int(links.levels[at - 1]) if header >= lost_at else lost_header
-        if at < len(links) and evidence.opens_headless[at]:
+        if at < len(links) and evidence.opens_headless_series[at]:
             level = SERIES
-        breaks.append(place := Break(evidence, findings, at, level))
-        if not (len(breaks) > 1 and _counters_echo(breaks[-2], place)):
-            _explain(place)
+        place = Break(evidence, findings, at, level)
+        breaks.append(place)
+        if not (len(breaks) > 1 and _counters_repeat_loss(breaks[-2], place)):
+            _explain_break(place)
         if at in spliced:
-            place.splice()
+            place.explain_splice()
         if set(place.lost) & set(HEADERS):
             lost_at, lost_header = at, place.level
     return breaks
 
 
-def _counters_echo(earlier: Break, place: Break) -> bool:
-    """Whether counters that run on through series only show again the loss at an earlier break."""
+def _counters_repeat_loss(earlier: Break, place: Break) -> bool:
+    """Whether the wrong counters at `place` are only due to the loss at the `earlier` break.
+
+    Counters that run on through series show a loss again at the next cycle record.
+    """
     links, evidence, at = place.links, place.evidence, place.at
     if place.found != CYCLES or place.gap or not evidence.habits.counters.run_on:
         return False
-    took_cycles = CYCLES in earlier.lost or earlier.several
+    took_cycles = CYCLES in earlier.lost or earlier.more_is_lost
     is_next = CYCLES not in links.ids[earlier.at : at]
     return took_cycles and is_next and not (evidence.chain_breaks[at] or links.marks[at])
 
 
-def _explain(place: Break) -> None:
+def _explain_break(place: Break) -> None:
     """Put in the stand-ins that one break calls for, and report it."""
     if place.last == END:
         if place.found != TAPE:
-            _open_reel(place)
+            _supply_reel_start(place)
     elif place.found == TAPE:
-        _close_reel(place)
-    elif gap := place.gap or _silent_gap(place):
-        place.bridge(gap)
+        _report_missing_reel_end(place)
+    elif gap := place.gap or _untraced_gap(place):
+        place.explain_gap(gap)
     else:
-        _report_slips(place)
+        _report_wrong_bytes(place)
 
 
-def _open_reel(place: Break) -> None:
-    """Put in the headers that a reel lacks at its start."""
+def _supply_reel_start(place: Break) -> None:
+    """Put in stand-ins for the headers that a reel lacks at its start, and report them."""
     place.add(TAPE)
     record, volume_of = place.links.records[place.at], place.links.stream.volume_of
     starts_with_file = place.found == FILE and record == 0 and not place.gap
@@ -109,21 +118,21 @@ def _open_reel(place: Break) -> None:
             place.add(SERIES)
 
 
-def _close_reel(place: Break) -> None:
-    """Report a reel that has no end-of-tape record."""
+def _report_missing_reel_end(place: Break) -> None:
+    """Report a reel that has no end-of-tape record, and put in a stand-in if it is cut short."""
     if place.due not in (None, FILE):
         message = f"The tape stops here, but a {RECORD_NAMES[place.due]} was to follow."
         place.report("cut-short", message, back=1)
         place.add(NOTE if place.due == END else place.due)
-        place.several = True
+        place.more_is_lost = True
     else:
         place.report("terminator-missing", "The tape has no end-of-tape record.", back=1)
         if place.gap and place.due is None and place.level == SERIES:
             place.add(CYCLES)  # nothing says that the series was complete
 
 
-def _silent_gap(place: Break) -> Gap | None:
-    """Find a loss that left no trace on the image, unless the break is just a wrong byte."""
+def _untraced_gap(place: Break) -> Gap | None:
+    """Give the gap of a lost block that left no trace on the image; None if nothing is lost."""
     links = place.links
     size = place.volume.blocking if links.stream.starts_block[links.records[place.at]] else 1
     return Gap(size, exact=False) if _shows_loss(place, size) else None
@@ -154,8 +163,8 @@ def _shows_loss(place: Break, size: int) -> bool:
     return True
 
 
-def _report_slips(place: Break) -> None:
-    """Report the wrong bytes at a break where nothing is lost."""
+def _report_wrong_bytes(place: Break) -> None:
+    """Report the wrong next-record byte, mark, flag or counters at a break that lost nothing."""
     links, evidence, at, name = place.links, place.evidence, place.at, RECORD_NAMES[place.found]
     if evidence.chain_breaks[at]:
         message = f"The next-record byte is {chr(links.nexts[at - 1])!r}, but a {name} follows."
@@ -181,25 +190,29 @@ def _report_slips(place: Break) -> None:
     place.report("counter-wrong", message, CYCLE_HEAD.slot("preceding").start, CYCLE_HEAD.width)
 
 
-def _count_place(evidence: Evidence, file: int) -> dict[str, Any]:
+def _place_of_series_count(evidence: Evidence, file: int) -> dict[str, Any]:
     """Give a finding's place for the series count in a file's header."""
     links = evidence.links
     header = links.records[np.searchsorted(evidence.files, file)]
     return links.stream.place(header, *HEADER.slot("series_count").span)
 
 
-def _place_surplus(
+def _explain_surplus_series(
     evidence: Evidence, file: int, losses: list[Break], findings: Findings
 ) -> list[tuple[int, int]]:
-    """Report a file with more series than it counts. Gives any stand-in that this calls for."""
+    """Report a file that has more series than its header counts.
+
+    Returns the place and the id of each stand-in to add, if a file header is taken to be lost.
+    `losses` has the breaks in the file at which something is lost.
+    """
     if any(FILE in loss.lost for loss in losses):
         return []
     links, surplus = evidence.links, -int(evidence.series_lacking[file])
     first, end = np.searchsorted(evidence.files, [file, file + 1])
     at = int(first + np.flatnonzero(evidence.opens_series[first:end])[-surplus])
-    if evidence.vouched[at] or len(links.stream.volume(links.records[at]).marks):
+    if evidence.rightly_announced[at] or len(links.stream.volume(links.records[at]).marks):
         message = f"The file has {surplus} more series than its header says."
-        findings.add("series-count-low", message, **_count_place(evidence, file))
+        findings.add("series-count-low", message, **_place_of_series_count(evidence, file))
         return []
     message = (
         "The file header counts only the series before this one, and nothing else shows where "
@@ -209,32 +222,40 @@ def _place_surplus(
     return [(at, FILE), (at, PERHAPS_DEFINITION)]
 
 
-def _place_lacking(
+def _explain_lacking_series(
     evidence: Evidence, file: int, losses: list[Break], findings: Findings
 ) -> list[tuple[int, int]]:
-    """Report a file with fewer series than it counts. Gives where else one may have begun."""
+    """Report a file that has fewer series than its header counts, and find where they were.
+
+    The series are put into one of `losses`, the file's known gaps, where possible. If no gap can
+    hold them, the result has a place and `PERHAPS_SERIES` wherever one may have begun.
+    """
     lacking = int(evidence.series_lacking[file])
     message = f"{lacking} of the series that the file header counts are not there."
-    findings.add("series-lost", message, **_count_place(evidence, file))
+    findings.add("series-lost", message, **_place_of_series_count(evidence, file))
 
     def count_unplaced() -> int:
-        return lacking - sum(loss.lost[: loss.file_ends].count(SERIES) for loss in losses)
+        """Count the lacking series that have no stand-in yet."""
+        in_file = (loss.lost[: loss.stand_ins_in_open_file] for loss in losses)
+        return lacking - sum(stand_ins.count(SERIES) for stand_ins in in_file)
 
-    wide = [loss for loss in losses if loss.several]
-    if count_unplaced() > 0 and not wide:  # then a gap was larger than it looks
-        wide = [loss for loss in losses if loss.size_unknown]
-        for loss in wide:
-            loss.widen()
+    open_ended = [loss for loss in losses if loss.more_is_lost]
+    if count_unplaced() > 0 and not open_ended:  # then a gap was larger than it looks
+        open_ended = [loss for loss in losses if loss.size_unknown]
+        for loss in open_ended:
+            loss.assume_more_lost()
     unplaced = count_unplaced()
-    if unplaced > 0 and len(wide) == 1:  # so the series after it keep their numbers
-        wide[0].lost[wide[0].file_ends : wide[0].file_ends] = [SERIES] * unplaced
-    if unplaced <= 0 or wide:
+    if unplaced > 0 and len(open_ended) == 1:  # so the series after it keep their numbers
+        loss = open_ended[0]
+        at = loss.stand_ins_in_open_file
+        loss.lost[at:at] = [SERIES] * unplaced
+    if unplaced <= 0 or open_ended:
         return []
     return [(at, PERHAPS_SERIES) for at in _may_follow_lost_header(evidence, file).tolist()]
 
 
 def _may_follow_lost_header(evidence: Evidence, file: int) -> Indexes:
-    """Find where in a file a series header can have been lost, with chain and counters whole."""
+    """Find the records of a file that could follow a lost series header with no sign of it."""
     links = evidence.links
     inside = np.arange(*np.searchsorted(evidence.files, [file, file + 1]))
     blocking = links.stream.volume(links.records[inside[0]]).blocking
@@ -243,5 +264,5 @@ def _may_follow_lost_header(evidence: Evidence, file: int) -> Indexes:
     early &= links.stream.starts_block[links.records[inside]] & (blocking > 1)
     if not any(evidence.habits.counters):  # then a header can be lost alone
         after_cycles = links.previous_ids[inside] == CYCLES
-        early |= after_cycles & (links.ids[inside] == CYCLES) & ~evidence.vouched[inside]
+        early |= after_cycles & (links.ids[inside] == CYCLES) & ~evidence.rightly_announced[inside]
     return inside.compress(early & (links.levels[inside] == SERIES))

@@ -35,7 +35,10 @@ class Counting(NamedTuple):
 
 
 class CounterHabits(NamedTuple):
-    """How a writer kept each counter. None is a counter that says nothing."""
+    """How a writer kept the record counter (`number`) and the cycle counter (`preceding`).
+
+    None stands for a counter that was not kept.
+    """
 
     number: Counting | None = Counting("record", "series", 1)
     preceding: Counting | None = Counting("cycles before", "series", 0)
@@ -62,7 +65,7 @@ STANDARD_COUNTERS = CounterHabits()
 
 
 class CycleRecords:
-    """The counters of the cycle records of some links. Each array has an item for each."""
+    """The counters of a tape's cycle records. Each array has an item for each such record."""
 
     def __init__(self, links: Links) -> None:
         self._links, self._at = links, links.cycle_records
@@ -81,9 +84,11 @@ class CycleRecords:
             self.count = np.where(is_set, self.count, self._full_counts(steps, stepping))
 
     def _full_counts(self, steps: Floats, stepping: Mask) -> Floats:
-        """Work out the cycles of a full record in each place, where their count was never set.
+        """Estimate how many cycles each record holds when full, for counts that were never set.
 
-        That is what its definition has room for, unless the cycle counter takes a smaller step.
+        `steps` has the rise of the cycle counter from each record to the next, and `stepping` marks
+        the rises that can be relied on. The estimate is what the record's definition has room for,
+        unless the usual step is smaller.
         """
         capacities = self._links.capacities(self._at)
         counts = capacities.astype(float)
@@ -92,15 +97,18 @@ class CycleRecords:
             counts[capacities == capacity] = min(usual, capacity or usual)
         return counts
 
-    def after(self, chosen: Mask) -> Mask:
-        """Mark the cycle records that are chosen, or have a chosen record since the last one."""
+    def follows_any(self, chosen: Mask) -> Mask:
+        """Mark the cycle records that are `chosen`, or follow one since the last cycle record.
+
+        `chosen` has an item for every record of the links.
+        """
         return np.diff(np.cumsum(chosen)[self._at], prepend=0) > 0
 
-    def _opens(self, scope: Scope) -> Mask:
+    def _first_of_scope(self, scope: Scope) -> Mask:
         """Mark the records that are the first of their series, set, file or tape."""
         links = self._links
         if scope in ("file", "tape"):
-            opens = self.after(links.ids == (FILE if scope == "file" else TAPE))
+            opens = self.follows_any(links.ids == (FILE if scope == "file" else TAPE))
         else:
             opens = links.headers[self._at] != links.headers[self._previous]
         if scope == "set":
@@ -109,7 +117,10 @@ class CycleRecords:
         return opens
 
     def excess(self, counting: Counting | None) -> Floats:
-        """Work out how far each counter is ahead of what was due. NaN where that is unknown."""
+        """Work out how far one counter of each record is ahead of the value that was due.
+
+        `counting` says which counter, and how it runs. The result is NaN where it is unknown.
+        """
         if counting is None:
             return np.full(len(self._at), np.nan)
         values = self.number if counting.step == "record" else self.preceding
@@ -117,7 +128,7 @@ class CycleRecords:
             values = values - self.count
         carried = rolled(values + (1 if counting.step == "record" else self.count))
         first = np.nan if counting.first is None else counting.first
-        excess = values - np.where(self._opens(counting.scope), first, carried)
+        excess = values - np.where(self._first_of_scope(counting.scope), first, carried)
         if counting.restarts_with_series:
             # After notes or a definition, a series may go on or may have lost its header.
             excess[(self._at - self._previous > 1) & (values == first)] = 0
@@ -126,13 +137,13 @@ class CycleRecords:
         return excess
 
     def miscounts(self, counting: Counting) -> Mask:
-        """Mark the counters that do not follow in one way of counting."""
+        """Mark the records whose counter is not the one that is due by `counting`."""
         return np.asarray((self.excess(counting) != 0) & ~self.says_nothing(counting))
 
     def says_nothing(self, counting: Counting | None) -> Mask:
-        """Mark the counters that were not kept, or that start from an unforeseeable number."""
+        """Mark the records whose counter was not kept, or starts from an unforeseeable number."""
         if counting and counting.first is None:
-            return self._opens(counting.scope)
+            return self._first_of_scope(counting.scope)
         return np.full(len(self._at), counting is None)
 
     @cached_property
@@ -154,16 +165,17 @@ class CycleRecords:
         return np.asarray((records * cycles > 0) & (self.number > 0))
 
     def learn(self, undisturbed: Mask, headers_all_there: Mask) -> CounterHabits:
-        """Find how each counter was kept, from the records that no known loss stands before.
+        """Find how each counter was kept, from the `undisturbed` records, which follow no loss.
 
         `headers_all_there` marks the records of the files that cannot have lost a series header.
         """
         departing = self.not_standard & undisturbed
         if not departing.any():
             return STANDARD_COUNTERS
+        cycle_steps: tuple[Step, ...] = ("cycles before", "cycles so far")
         learnt = CounterHabits(
-            self._best(self.number, ("record",), (1, 0), undisturbed),
-            self._best(self.preceding, ("cycles before", "cycles so far"), (0, 1), undisturbed),
+            self._best_counting(self.number, ("record",), (1, 0), undisturbed),
+            self._best_counting(self.preceding, cycle_steps, (0, 1), undisturbed),
         )
         # One departure that both counters agree on is a loss, unless both only run on.
         is_loss = departing & self.jumps
@@ -174,10 +186,14 @@ class CycleRecords:
             return STANDARD_COUNTERS
         return learnt
 
-    def _best(
+    def _best_counting(
         self, values: Floats, steps: tuple[Step, ...], firsts: tuple[int, ...], undisturbed: Mask
     ) -> Counting | None:
-        """Find the way of counting that fits most records. The standard's wins a tie."""
+        """Find the way of counting that fits most `values`. None if the counter was not kept.
+
+        `steps` and `firsts` have what the counter may count and start from. The standard's way
+        comes first in each, and wins a tie.
+        """
 
         def misses(counting: Counting, among: Mask = undisturbed) -> int:
             return int(np.count_nonzero(self.miscounts(counting) & among))
@@ -191,7 +207,7 @@ class CycleRecords:
         if not_fixed < misses(best) or (not not_fixed and best != ways[0]):
             return None
 
-        opens = self._opens("series") & undisturbed
+        opens = self._first_of_scope("series") & undisturbed
         # One file may be of another program, which started the counter again elsewhere.
         other_scope = best._replace(scope="file" if best.scope == "series" else "series")
         otherwise = misses(best, opens & ~self.miscounts(other_scope)) >= 2

@@ -38,8 +38,11 @@ def never_set(stated: Floats, files: Indexes) -> Mask:
     return np.asarray(runs.spread(runs.reduce(np.logical_and, unset) & (runs.sizes > 1)))
 
 
-def _other_units(area: Area) -> Iterator[tuple[int, int]]:
-    """List what a writer may have counted for each cycle, and once for the record's constants."""
+def _other_things_counted(area: Area) -> Iterator[tuple[int, int]]:
+    """List what a writer may have counted in place of cycles: values or characters.
+
+    Each item has how many there are in a cycle, and how many in the record's constants.
+    """
     parameters, starts = area.definition.cycle_parameters, area.cycles.offsets[:, 0].tolist()
     values = len(parameters), len(area.definition.header_parameters)
     unflagged = sum(not parameter.code.startswith("FFFF") for parameter in parameters), values[1]
@@ -50,7 +53,10 @@ def _other_units(area: Area) -> Iterator[tuple[int, int]]:
 
 
 class CycleCounts:
-    """The counts of some records that share a definition, and what is odd about them."""
+    """The true numbers of cycles in some records that share a definition.
+
+    `counts` has the numbers. `departures` and `faults` tell where the stated ones are wrong.
+    """
 
     def __init__(
         self,
@@ -60,7 +66,7 @@ class CycleCounts:
         stated: Floats,
         unset: Mask,
     ) -> None:
-        """`unset` marks the records whose writer never set the count."""
+        """Check the `stated` counts. `unset` marks the records whose writer never set one."""
         self._stream, self._area, self._records = stream, area, records
         self._slot = (HEADER if area.record_id == SERIES else CYCLE_HEAD).slot("cycles")
         self.departures: list[Departure] = []
@@ -82,13 +88,13 @@ class CycleCounts:
         unset = unset | (len(records) > 1 and not stated.any()) | (too_large > max(full, 1))
         usable = (stated >= 0) & (stated <= room) & ~unset
         self.counts[usable] = stated[usable]
-        self._recount(np.flatnonzero(~usable), unset[~usable])
+        self._count_before_padding(np.flatnonzero(~usable), unset[~usable])
         self._find_overfull(np.flatnonzero(self.counts < room))
 
     def _in_cycles(self, stated: Floats) -> Floats:
-        """Turn the counts into cycles, if all are of values or of characters instead.
+        """Give the stated counts in cycles, converted if all are of values or of characters.
 
-        Most must then end just where their record's padding begins.
+        They are converted only if at least half then end where their record's padding begins.
         """
         area, records = self._area, self._records
         if not (stated[0] > 1 and stated.sum() > 2):  # one blank cycle proves nothing
@@ -96,7 +102,7 @@ class CycleCounts:
         if stated[0] <= self._room and not is_padding(self._stream, area, records[0], stated[0]):
             return stated
         present = cycles_present(self._stream, area, records)
-        for per_cycle, once in _other_units(area):
+        for per_cycle, once in _other_things_counted(area):
             counts, rest = np.divmod(stated - once, per_cycle)
             whole = (rest == 0) & (counts > 0) & (counts <= self._room)
             if whole.all() and np.count_nonzero(counts == present) * 2 >= len(records):
@@ -106,8 +112,11 @@ class CycleCounts:
                 return np.asarray(counts)
         return stated
 
-    def _recount(self, at: Indexes, unset: Mask) -> None:
-        """Count the cycles before the padding, where the stated count is of no use."""
+    def _count_before_padding(self, at: Indexes, unset: Mask) -> None:
+        """Set the counts of records `at`, whose stated ones are of no use, from their content.
+
+        Each stated count is also noted as a habit or as a fault.
+        """
         if not len(at):
             return
         records = self._records[at]
@@ -135,7 +144,10 @@ class CycleCounts:
         return chars.view(f"S{chars.shape[1]}")[:, 0]
 
     def _find_overfull(self, at: Indexes) -> None:
-        """Find which of some records have values after their last cycle, unless left by habit."""
+        """Set `overfull` to those of records `at` that have values after their last cycle.
+
+        If the values are only left in the writer's buffer, a habit is noted instead.
+        """
         subjects = self._stream, self._area, self._records[at], self.counts[at]
         found: Mask = uncounted(*subjects)
         # One record alone is believed if no other shows that the buffer was cleared.
@@ -153,7 +165,7 @@ class CycleCounts:
         return int(self._area.start + self._area.cycles.offsets[count, 0])
 
     def faults(self) -> Iterator[CountFault]:
-        """List what no habit explains."""
+        """List the wrong counts and the uncounted cycles that no habit explains."""
         wrong = self._records[self._wrong]
         for record, text, count in zip(
             wrong, self._count_texts(wrong), self.counts[self._wrong], strict=True

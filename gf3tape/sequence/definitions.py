@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gf3tape.findings import Findings
 from gf3tape.framing.marking import line_number
@@ -53,7 +54,7 @@ class Definitions:
     def __init__(
         self, stream: Stream, entries: Entries, findings: Findings, *, guess: bool
     ) -> None:
-        """With `guess`, a lost definition is passed over for the one above it."""
+        """Find the definitions. With `guess`, a lost one gives way to the one it overrode."""
         self._stream, self._entries, self._findings = stream, entries, findings
         self.areas: list[Area] = []
         self.written: list[tuple[Indexes, Area | None]] = []
@@ -67,9 +68,9 @@ class Definitions:
                 users = entries.kinds == user
                 np.copyto(self.in_force, self._resolve(kind, guess=guess), where=users)
         if self._doubts and not guess:
-            self._try_doubtful()
+            self._withhold_doubtful_misfits()
 
-    def _index(self, area: Area) -> int:
+    def _area_index(self, area: Area) -> int:
         """Give the index of an area in `areas`, adding it if it is new."""
         index = self._indexes.setdefault((area.record_id, area.definition), len(self.areas))
         if index == len(self.areas):
@@ -77,41 +78,62 @@ class Definitions:
         return index
 
     def _resolve(self, kind: int, *, guess: bool) -> Indexes:
-        """Work out for each entry the area that the definitions of one kind give it."""
+        """Give each entry the index of the area that the definitions of one kind put in force."""
         entries = self._entries
-        runs = list(self._runs(kind))
+        definitions = list(self._split_into_definitions(kind))
         levels = entries.kinds[self._headers]
         if kind == HEADER_DEFINITION:  # one within a series is out of place, and rules from there
             levels = np.minimum(levels, FILE)
-        between_series, by_habit = self._between_series(np.array([run[0] for run in runs], np.intp))
+        firsts = np.array([definition[0] for definition in definitions], np.intp)
+        between_series, by_habit = self._between_series(firsts)
         levels[between_series] = FILE
 
-        defined = np.full(len(levels), _UNSET)
-        defined[(entries.kinds == kind) & (entries.records == LOST)] = _UNSET if guess else NO_AREA
+        defined = self._compile_all(definitions, by_habit)
+        if not guess:
+            defined[(entries.kinds == kind) & (entries.records == LOST)] = NO_AREA
+        return self._spread_over_scopes(defined, levels)
+
+    def _compile_all(self, definitions: list[Indexes], by_habit: Mask) -> Indexes:
+        """Compile some definitions, and report any that are misplaced, unless `by_habit`.
+
+        The result has each one's area index at its first entry, and `_UNSET` at all other entries.
+        """
+        entries = self._entries
+        defined = np.full(len(entries.kinds), _UNSET)
         known: dict[Area, int] = {}
         previous = -1
-        for run in runs:
-            area = self._compile(entries.records[run])
+        for definition in definitions:
+            first = definition[0]
+            area = self._compile(entries.records[definition])
             if area is not None and area not in known:
-                known[area] = self._index(area)
-            defined[run[0]] = NO_AREA if area is None else known[area]
-            rival = previous > self._headers[run[0]] and defined[previous] != defined[run[0]]
-            if not by_habit[run[0]]:
-                self._check_place(run[0], rival=bool(rival))
-            previous = run[0]
+                known[area] = self._area_index(area)
+            defined[first] = NO_AREA if area is None else known[area]
+            rival = previous > self._headers[first] and defined[previous] != defined[first]
+            if not by_habit[first]:
+                self._check_place(first, rival=bool(rival))
+            previous = first
+        return defined
 
+    def _spread_over_scopes(self, defined: Indexes, levels: NDArray[np.uint8]) -> Indexes:
+        """Give each entry the area of the innermost definition whose scope it lies in.
+
+        A definition holds until the next one of its level, or the next header of that level or
+        above. `defined` is as `_compile_all` gives it, and `levels` has each entry's level.
+        """
         in_force = np.full(len(levels), NO_AREA)
         for depth, level in enumerate(HEADERS, 1):
             here = (defined != _UNSET) & (levels == level)
             if here.any():
-                latest = last_where(here | entries.among(*HEADERS[:depth]))
+                latest = last_where(here | self._entries.among(*HEADERS[:depth]))
                 np.copyto(in_force, defined[latest], where=here[latest])
         return in_force
 
     def _between_series(self, firsts: Indexes) -> tuple[Indexes, Mask]:
-        """Which of these definitions stand between two series, and so belong to the second.
+        """Find the definitions that stand between two series, and so belong to the second.
 
-        It is the writer's habit if a file has one before each of its series.
+        `firsts` has the first entry of each definition. Returns those that stand between series,
+        and a mask over all entries of those that do so by habit. It is a habit if a file has a
+        definition before each of its series.
         """
         entries = self._entries
         by_habit = np.zeros(len(entries.kinds), bool)
@@ -122,9 +144,9 @@ class Definitions:
         earlier, later = bounds[after - 1], bounds[np.minimum(after, len(bounds) - 1)]
         leads = (entries.kinds[later] == SERIES) & (entries.records[later] != LOST)
         leads &= later > firsts
-        ends_series = (entries.kinds[earlier] == CYCLES) | (
-            (entries.kinds[earlier] == SERIES) & (entries.kinds[firsts] == HEADER_DEFINITION)
-        )
+        after_cycles = entries.kinds[earlier] == CYCLES
+        after_header = entries.kinds[earlier] == SERIES
+        ends_series = after_cycles | (after_header & (entries.kinds[firsts] == HEADER_DEFINITION))
         between = firsts[leads & ends_series]
 
         files = np.cumsum(entries.kinds == FILE)
@@ -138,8 +160,11 @@ class Definitions:
         )
         return between, by_habit
 
-    def _runs(self, kind: int) -> Iterator[Indexes]:
-        """Give the entries of each definition: as many in a row as its parameters call for."""
+    def _split_into_definitions(self, kind: int) -> Iterator[Indexes]:
+        """Give the entries of each definition of one kind, and note empty ones as a habit.
+
+        A definition has as many records in a row as its number of parameters calls for.
+        """
         entries = self._entries
         at = np.flatnonzero((entries.kinds == kind) & (entries.records != LOST))
         if not len(at):
@@ -163,7 +188,10 @@ class Definitions:
                 first = index
 
     def _lost_their_first(self, at: Indexes, empty: Mask) -> Mask:
-        """Which empty records stand alone, though they look like the end of a definition."""
+        """Mark the `empty` definition records that seem to end a definition whose start is lost.
+
+        `at` has the entries of all the definition records of one kind.
+        """
         alone = empty & (np.diff(at, prepend=-2) > 1)
         numbers = line_number(self._stream.take, self._entries.records[at[alone]], 1)
         if np.count_nonzero(alone) * 2 > np.count_nonzero(empty):
@@ -191,7 +219,10 @@ class Definitions:
         return area
 
     def _check_place(self, at: int, *, rival: bool) -> None:
-        """Report a definition that stands where it has no meaning, and hold it in doubt."""
+        """Report the definition at entry `at` if it is misplaced, and then hold it in doubt.
+
+        `rival` says that a different definition stands before it under the same header.
+        """
         kinds = self._entries.kinds
         in_series = kinds[self._headers[at]] == SERIES
         late = in_series and (kinds[at] == HEADER_DEFINITION or kinds[at - 1] == CYCLES)
@@ -202,8 +233,8 @@ class Definitions:
             self._findings.add("definition-misplaced", message, **place)
             self._doubts.append(np.intp(at))
 
-    def _try_doubtful(self) -> None:
-        """Where a definition may have been lost, use the one in force only if it fits."""
+    def _withhold_doubtful_misfits(self) -> None:
+        """Where a definition may be lost, withdraw the one in force unless it fits the records."""
         entries = self._entries
         ends = {
             level: np.flatnonzero(np.append(entries.among(*HEADERS[:depth]), True))
@@ -223,14 +254,17 @@ class Definitions:
                     self.in_force[users] = NO_AREA
 
     def _fits(self, area: Area, users: Indexes) -> bool:
-        """Whether an area fits the characters of the first few of these entries."""
+        """Whether an area fits the characters of the first few of the entries `users`."""
         records, counts = self._entries.records[users[:TRIED]], self._entries.counts[users[:TRIED]]
         return fits(area, self._stream.take(records), list(counts))
 
     def supply(self, users: Indexes, donors: Sequence[Area]) -> int:
-        """Give one series' records the donor that fits them, if only one does. Says how many do."""
+        """Put in force for the entries `users` the one of `donors` that fits their records.
+
+        Returns how many donors fit. Nothing is changed unless that is exactly one.
+        """
         kind = self._entries.kinds[users[0]]
         fitting = [area for area in donors if area.record_id == kind and self._fits(area, users)]
         if len(fitting) == 1:
-            self.in_force[users] = self._index(fitting[0])
+            self.in_force[users] = self._area_index(fitting[0])
         return len(fitting)

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from gf3tape.framing import Volume
 from gf3tape.records.headers import CYCLES, END, FILE, SERIES, TAPE, TAPE_HEADER
 from gf3tape.records.layout import DIGEST_WEIGHTS
+from gf3tape.runs import in_chunks
 from tapeimg.errors import UsageError
 
-_STEP = 2048  # records that are read at once
 _MOST_HOLDERS = 32  # of one record; any more inputs are compared with their neighbours only
 
 
@@ -27,11 +27,12 @@ class _Input:
         self.is_one_file = not frame and np.count_nonzero(self.ids == FILE) <= 1
 
     def digests(self, kind: int) -> NDArray[np.uint64]:
-        """Digest the distinct records of one kind."""
-        records = np.flatnonzero(self.ids == kind)
-        chunks = (self.volume.take(at) for at in np.array_split(records, len(records) // _STEP + 1))
-        words = (np.ascontiguousarray(chars).view(np.uint64) for chars in chunks)
-        return np.unique(np.concatenate([chunk @ DIGEST_WEIGHTS for chunk in words]))
+        """Give a 64-bit digest of each distinct record that has the id `kind`."""
+        digests = [np.empty(0, np.uint64)]
+        for records in in_chunks(np.flatnonzero(self.ids == kind)):
+            words = np.ascontiguousarray(self.volume.take(records)).view(np.uint64)
+            digests.append(words @ DIGEST_WEIGHTS)
+        return np.unique(np.concatenate(digests))
 
 
 def refuse_duplicates(volumes: Sequence[Volume]) -> None:
@@ -52,9 +53,8 @@ def refuse_duplicates(volumes: Sequence[Volume]) -> None:
     inputs = [one for one in inputs if names[b""] or names[one.tape_name] > 1]
     if len(inputs) < 2:
         return
-    headers, cycles = (
-        _Overlaps([one.digests(kind) for one in inputs]) for kind in (SERIES, CYCLES)
-    )
+    headers = _Overlaps([one.digests(SERIES) for one in inputs])
+    cycles = _Overlaps([one.digests(CYCLES) for one in inputs])
     for first, second in sorted({*headers.shared, *cycles.shared}):
         one, other = inputs[first], inputs[second]
         renamed = one.tape_name and other.tape_name and one.tape_name != other.tape_name
@@ -83,5 +83,8 @@ class _Overlaps:
             self.shared.update(dict(zip(map(tuple, distinct.tolist()), counts, strict=True)))
 
     def mostly(self, first: int, second: int) -> bool:
-        """Whether they share at least half of what the one with fewer has. That may be nothing."""
+        """Whether two inputs share at least half the records of the one that has fewer.
+
+        This is also true if one of them has no records of this kind.
+        """
         return 2 * self.shared[first, second] >= min(self._sizes[first], self._sizes[second])

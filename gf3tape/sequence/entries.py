@@ -1,4 +1,4 @@
-"""The records that the grammar sees: the sound ones once each, and stand-ins for lost ones."""
+"""The entries of a tape: its sound records once each, and stand-ins for the lost ones."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -21,7 +21,7 @@ PERHAPS_SERIES = ord("s")
 
 
 def last_where(chosen: Mask) -> Indexes:
-    """Find, for each position, the last chosen one up to it, or -1."""
+    """Give for each position the last position up to it that is `chosen`, or -1 if none is."""
     positions = np.concatenate([[-1], chosen.nonzero()[0], [len(chosen)]])
     return positions[:-1].repeat(positions[1:] - positions[:-1])[1:]
 
@@ -51,7 +51,7 @@ class Entries:
         return among(self.kinds, kinds)
 
     def insert(self, at: Indexes, kinds: int | list[int], records: int | Indexes = LOST) -> None:
-        """Put an entry before each of `at`. Those for one place keep their order."""
+        """Put a new entry before each of the entries `at`. Those for one place stay in order."""
         if not len(at):
             return
         self.kinds = np.insert(self.kinds, at, kinds)

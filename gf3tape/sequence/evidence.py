@@ -33,7 +33,10 @@ class Skipped(NamedTuple):
 
 
 class Evidence:
-    """Arrays with one item for each record of `links`, unless they are said to be for files."""
+    """The signs of loss on a tape, once its writer's habits are allowed for.
+
+    Each array has an item for each record of `links`, unless it is said to be for files.
+    """
 
     def __init__(self, links: Links, habits: Habits) -> None:
         self.links, self.habits = links, habits
@@ -42,7 +45,7 @@ class Evidence:
         self._is_cycles = links.ids == CYCLES
 
     @cached_property
-    def _credible(self) -> Mask:
+    def _credible_bytes(self) -> Mask:
         """A table, by record id and next-record byte, of whether the byte means only one id."""
         credible = np.full((256, 256), self.habits.next_bytes is not None)
         for habit in self.habits.next_bytes or ():
@@ -51,22 +54,22 @@ class Evidence:
 
     def believes(self, record_id: int, byte: int) -> bool:
         """Say whether a next-record byte, in a record with this id, is to be believed."""
-        return bool(self._credible[record_id, byte]) and byte in MAY_FOLLOW[record_id]
+        return bool(self._credible_bytes[record_id, byte]) and byte in MAY_FOLLOW[record_id]
 
     @cached_property
-    def _believed(self) -> Mask:
+    def _after_credible_byte(self) -> Mask:
         """Which records follow one whose next-record byte is credible."""
-        return np.asarray(self._credible[self.links.previous_ids, self.links.announced])
+        return np.asarray(self._credible_bytes[self.links.previous_ids, self.links.announced])
 
     def due(self, at: int) -> int | None:
-        """Give the id that was announced for a place, if that can be believed."""
+        """Give the id that was announced for record `at`, or None if that cannot be believed."""
         last, announced = int(self.links.ids[at - 1]), int(self.links.nexts[at - 1])
         return announced if at and self.believes(last, announced) else None
 
     @cached_property
-    def vouched(self) -> Mask:
+    def rightly_announced(self) -> Mask:
         """Which records are announced by the one before, in a way that can be believed."""
-        return np.asarray(self._believed & (self.links.announced == self.links.ids))
+        return np.asarray(self._after_credible_byte & (self.links.announced == self.links.ids))
 
     @cached_property
     def chain_breaks(self) -> Mask:
@@ -85,7 +88,7 @@ class Evidence:
 
     @cached_property
     def out_of_place(self) -> Mask:
-        """Which records have a mark or an id before them that only a loss explains.
+        """Which records follow a tape mark or a kind of record that only a loss explains.
 
         This stands in for the chain where that cannot be believed.
         """
@@ -97,7 +100,7 @@ class Evidence:
         data_due = (level == FILE) | ((level == SERIES) & (links.previous_ids == CYCLE_DEFINITION))
         found = np.zeros(len(links), bool)
         for odd in (after_mark, after_cycles, data_due & (links.ids == FILE)):
-            odd &= ~self.vouched
+            odd &= ~self.rightly_announced
             if np.count_nonzero(odd & ~links.after_gap & ~self.chain_breaks) > 1:
                 odd &= self.chain_breaks  # it is the writer's own order
             found |= odd
@@ -105,33 +108,34 @@ class Evidence:
 
     @cached_property
     def unfinished(self) -> Mask:
-        """Which places, the end included, follow a header that is not continued as it says."""
+        """Which records follow a header that is flagged as continued, but do not continue it.
+
+        There is one more item, for the end of the tape.
+        """
         flagged = (self.links.flags == 1) & (self.habits.flagging == "all but the last")
         return np.append(False, flagged & ~np.append(self.continues[1:], False))
 
     @cached_property
-    def opens_headless(self) -> Mask:
+    def opens_headless_series(self) -> Mask:
         """Which records begin a series that has only its file's header."""
         links = self.links
         under_file = links.previous_levels == FILE
-        announced = self._believed & (links.announced == CYCLES)
+        announced = self._after_credible_byte & (links.announced == CYCLES)
         first_cycles: Mask = under_file & (self._is_cycles | (announced & links.after_gap))
         if not first_cycles.any():
             return first_cycles
         disturbed = links.after_gap | self.chain_breaks
         may_hide_header = disturbed.copy()
         if not len(links.series_headers):
-            small = [
-                at for at in np.flatnonzero(disturbed).tolist() if self._lost_one_of_heading(at)
-            ]
-            may_hide_header[small] = False
+            for at in np.flatnonzero(disturbed).tolist():
+                may_hide_header[at] = not self._lost_only_one_note_or_definition(at)
         first_cycles &= rolled(last_where(may_hide_header) <= links.headers)
         unbroken = first_cycles & ~disturbed
         # With no word from the chain, it must be the way of this writer.
         usual = not len(links.series_headers) or np.count_nonzero(unbroken) > 1
         return np.asarray((first_cycles & announced) | (unbroken & usual))
 
-    def _lost_one_of_heading(self, at: int) -> bool:
+    def _lost_only_one_note_or_definition(self, at: int) -> bool:
         """Whether no more than a note or a definition is gone before a record."""
         gap = self.links.gaps.get(at)
         one = gap.records == 1 if gap else not self.links.may_follow_lost_block(at)
@@ -140,11 +144,15 @@ class Evidence:
     @cached_property
     def opens_series(self) -> Mask:
         """Which records are the first of a series."""
-        return np.asarray(((self.links.ids == SERIES) & ~self.continues) | self.opens_headless)
+        first_headers = (self.links.ids == SERIES) & ~self.continues
+        return np.asarray(first_headers | self.opens_headless_series)
 
     @cached_property
     def files(self) -> Indexes:
-        """A number for each stretch from one file header, or sign of a lost one, to the next."""
+        """For each record, a number that it shares with the other records of its file.
+
+        The number rises at each file or tape header, and at each sign of a lost file header.
+        """
         links = self.links
         header_lost = self.starts_file & self.out_of_place
         return np.cumsum((links.ids == FILE) | (links.ids == TAPE) | header_lost)
@@ -162,7 +170,7 @@ class Evidence:
         return np.where(counted, stated - seen, np.nan)
 
     def all_counted(self, records: Indexes) -> Mask:
-        """Tell which records of the stream are in a file that has just the series it counts."""
+        """Mark which of some records of the stream lie in a file with just the series it counts."""
         at = np.searchsorted(self.links.records, records)
         return np.asarray(self.series_lacking[self.files[at]] == 0)
 
@@ -194,7 +202,7 @@ class Evidence:
 
     @cached_property
     def ordinals(self) -> Floats:
-        """For each cycle record, its number in its series from 1, if the counters tell."""
+        """For each cycle record, its number in its series from 1, or NaN. 0 for other records."""
         return np.where(self._is_cycles, self.habits.counters.ordinals(self.links.number), 0)
 
     @cached_property
@@ -214,14 +222,14 @@ class Evidence:
         if not all(self.habits.counters):  # then a slip is known by the next record undoing it
             undone = (records[:-1] == -records[1:]) & (self._is_cycles[:-1] & self._is_cycles[1:])
             jumps &= ~(np.append(undone, False) | np.append(False, undone))
-        return np.asarray(jumps | self._shifts | ((links.ids == NOTE) & (records > 0)))
+        return np.asarray(jumps | self._lasting_shifts | ((links.ids == NOTE) & (records > 0)))
 
     @cached_property
-    def _shifts(self) -> Mask:
-        """Which cycle records start a run that counts on from numbers of its own.
+    def _lasting_shifts(self) -> Mask:
+        """Which cycle records have counters that jump, and that the next record counts on from.
 
-        That is no slip. Where records hold unequal numbers of cycles, it is all that a lost
-        block may show.
+        A single wrong counter would not last. Where records hold unequal numbers of cycles, such a
+        shift is all that a lost block may show.
         """
         links, (records, cycles) = self.links, self.skipped
         goes_on = np.append((self._is_cycles & ~self.miscounted)[1:], False)

@@ -9,7 +9,7 @@ from gf3tape.records.fields import BLANK, Chars
 from gf3tape.records.headers import HEADER, SERIES
 from gf3tape.records.layout import LINE, LINES
 from gf3tape.records.notes import LINE_NUMBER
-from gf3tape.runs import Indexes, Mask, Runs, chunks, distinct_values
+from gf3tape.runs import Indexes, Mask, Runs, chunks, distinct_values, in_chunks
 from gf3tape.sequence.entries import last_where
 from gf3tape.sequence.stream import Stream
 
@@ -17,7 +17,10 @@ TRIED = 8  # records; more would add little
 
 
 def fits(area: Area, records: Chars, counts: list[float]) -> bool:
-    """Whether each number is plain, and all else is padding (GF3 2.1.2)."""
+    """Whether some records, with `counts` cycles each, look as if written with an area's layout.
+
+    Each number must be plainly written, and all else must be padding (GF3 2.1.2).
+    """
     for record, count in zip(records[:TRIED], counts, strict=False):
         if not 0 <= count <= area.cycles.capacity:
             return False
@@ -36,7 +39,11 @@ def fits(area: Area, records: Chars, counts: list[float]) -> bool:
 
 
 def holds_values(stream: Stream, headers: Indexes) -> tuple[Mask, Mask]:
-    """Mark the series headers whose area needs a definition, and those with lines of text there."""
+    """Tell what the user area of each of some series headers holds.
+
+    Returns a mask of the areas that seem to hold values, and so need a definition, and a mask of
+    those that hold numbered lines of text.
+    """
     used, lined = np.zeros((2, len(headers)), bool)
     for chunk in chunks(len(headers)):
         areas = stream.take(headers[chunk], HEADER.width)
@@ -80,7 +87,9 @@ def cycles_present(stream: Stream, area: Area, records: Indexes) -> Indexes:
 
 
 def is_padding(stream: Stream, area: Area, record: int, cycle: float) -> bool:
-    """Whether a record has one padding character throughout, from its nth cycle to its end.
+    """Whether a record holds one padding character throughout, from cycle `cycle` to its end.
+
+    The cycle counts from 1.
 
     A cycle that is all text may well be blank, so it is never taken for padding.
     """
@@ -90,7 +99,10 @@ def is_padding(stream: Stream, area: Area, record: int, cycle: float) -> bool:
 
 
 def lacks_end(area: Area, record: Chars, count: int) -> bool:
-    """Whether a record stops before its last cycle does. Only text may be blank at its end."""
+    """Whether a record's characters stop before the end of the last of its `count` cycles.
+
+    Only a text field may be blank at its end.
+    """
     group = area.cycles if count else area.once
     length = len(record[area.start :].tobytes().rstrip(b" "))
     if not group.fields:
@@ -101,7 +113,10 @@ def lacks_end(area: Area, record: Chars, count: int) -> bool:
 
 
 def uncounted(stream: Stream, area: Area, records: Indexes, counts: Indexes) -> Mask:
-    """Mark the records with values in the cycle after their last. Each must have room for one."""
+    """Mark the records that have values in the cycle after their first `counts` cycles.
+
+    Each record must have room for that cycle.
+    """
     group, parameters = area.cycles, area.definition.cycle_parameters
     found = np.zeros(len(records), bool)
     for count in distinct_values(counts):
@@ -110,8 +125,7 @@ def uncounted(stream: Stream, area: Area, records: Indexes, counts: Indexes) -> 
         cycle = stream.take(records[chosen], first, last + parameters[-1].width)
         found[chosen] = (cycle != BLANK).any(axis=1)
     suspects = np.flatnonzero(found)
-    for start in range(0, len(suspects), 512):  # dummies, zeros and nines are only padding
-        chunk = suspects[start : start + 512]
+    for chunk in in_chunks(suspects):  # dummies, zeros and nines are only padding
         rows = Runs(counts[chunk] + 1).ends - 1
         items = group.read(stream.take(records[chunk], area.start), counts[chunk] + 1)
         found[chunk] = False

@@ -19,10 +19,10 @@ from gf3tape.sequence.links import Links
 def list_departures(evidence: Evidence) -> Iterator[Departure]:
     """List how a tape departs from GF3 by habit. Some departures may have no records."""
     links, habits = evidence.links, evidence.habits
-    yield from _chain(links, habits)
-    yield from _counters(links, habits)
-    yield from _lines(links, habits)
-    yield from _continuations(evidence)
+    yield from _chain_departures(links, habits)
+    yield from _counter_departures(links, habits)
+    yield from _line_departures(links, habits)
+    yield from _continuation_departures(evidence)
 
     message = "An extra tape mark stands before this header."
     yield Departure("mark-misplaced", message, links.records[links.spare_marks], 0, 1)
@@ -31,12 +31,12 @@ def list_departures(evidence: Evidence) -> Iterator[Departure]:
     message = "The series count is neither the number of series nor six nines."
     span = HEADER.slot("series_count").span
     yield Departure("series-count-habit", message, links.records[uncounted], *span)
-    file_headers = links.headers[np.flatnonzero(evidence.opens_headless) - 1]
+    file_headers = links.headers[np.flatnonzero(evidence.opens_headless_series) - 1]
     message = "Cycle records follow this file header with no series header."
     yield Departure("series-header-absent", message, links.records[file_headers], 0, 1)
 
 
-def _chain(links: Links, habits: Habits) -> Iterator[Departure]:
+def _chain_departures(links: Links, habits: Habits) -> Iterator[Departure]:
     """List the records whose next-record byte is wrong by habit."""
     places = np.flatnonzero(chain.explained(links, habits.next_bytes) & ~links.after_gap)
     if not len(places):
@@ -48,7 +48,7 @@ def _chain(links: Links, habits: Habits) -> Iterator[Departure]:
     yield Departure("chain-habit", message, links.records[places - 1], 1, 2)
 
 
-def _counters(links: Links, habits: Habits) -> Iterator[Departure]:
+def _counter_departures(links: Links, habits: Habits) -> Iterator[Departure]:
     """List the cycle records whose counters are kept in another way than GF3's."""
     if habits.counters == STANDARD_COUNTERS:
         return
@@ -68,7 +68,7 @@ def _counting_in_words(counting: Counting | None) -> str:
     return f"runs{start} through each {counting.scope}{inclusive}"
 
 
-def _lines(links: Links, habits: Habits) -> Iterator[Departure]:
+def _line_departures(links: Links, habits: Habits) -> Iterator[Departure]:
     """List the records whose line ids, line numbers or padding depart from GF3."""
     marking, first_number = habits.marking, (LINE_NUMBER.start, LINE_NUMBER.stop)
     for code, kinds, message, span in (
@@ -84,7 +84,7 @@ def _lines(links: Links, habits: Habits) -> Iterator[Departure]:
     yield Departure("line-number", "These notes are not numbered from 1.", notes, *first_number)
 
 
-def _continuations(evidence: Evidence) -> Iterator[Departure]:
+def _continuation_departures(evidence: Evidence) -> Iterator[Departure]:
     """List the headers that are continued or flagged in another way than GF3's."""
     links, habits = evidence.links, evidence.habits
     if habits.flagging != "all but the last":

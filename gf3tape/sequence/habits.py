@@ -49,7 +49,7 @@ class Habits(NamedTuple):
 
 def learn_habits(links: Links) -> Habits:
     """Work out a writer's habits from all its records."""
-    repeats_headers = not _continues_unlike(links).any()
+    repeats_headers = not _partial_continuations(links).any()
     habits = Habits(
         marking=max(links.stream.volumes, key=len).marking,
         flagging=_learn_flagging(links) if repeats_headers else "all but the last",
@@ -68,18 +68,18 @@ def learn_habits(links: Links) -> Habits:
     disturbed = links.after_gap | (chain.unannounced(links) & ~chain.explained(links, next_bytes))
     habits = habits._replace(
         next_bytes=next_bytes,
-        counters=cycle_records.learn(~cycle_records.after(disturbed), headers_all_there),
+        counters=cycle_records.learn(~cycle_records.follows_any(disturbed), headers_all_there),
         notes_number_on=_learn_note_numbers(links, ~disturbed[links.notes]),
     )
     # A file with cycles and no series header holds one series.
     seen = np.maximum(seen, links.count_by_file(links.cycle_records) > 0)
-    return _with_series_count(habits, links, seen, disturbed)
+    return _learn_series_count(habits, links, seen, disturbed)
 
 
 def continuations(links: Links, habits: Habits) -> Mask:
     """Mark the series headers that go on from the one before, and so open no series."""
     if not habits.repeats_headers:
-        return _continues_unlike(links)
+        return _partial_continuations(links)
     later = np.flatnonzero(links.repeats_header)
     earlier = links.headers[later - 1]
     flagged = links.flags[later if habits.flagging == "all but the first" else earlier] == 1
@@ -92,12 +92,16 @@ def continuations(links: Links, habits: Habits) -> Mask:
     return continues
 
 
-def _continues_unlike(links: Links) -> Mask:
-    """Mark the continuations of a writer who flags a full header, and repeats only part of it."""
+def _partial_continuations(links: Links) -> Mask:
+    """Mark the continuations of series headers, if the writer repeats only part of a header.
+
+    Such a writer flags a full header, and the next record differs in its fixed part. On the tape of
+    any other writer, nothing is marked.
+    """
     continues = np.append(False, links.flags[:-1] > 0) & (links.ids == SERIES)
     later = np.flatnonzero(continues)
-    unlike = later[~links.repeats_header[later] & ~links.after_gap[later]]
-    by_habit = len(unlike) * 2 > max(len(later), 2) and not links.has_room(unlike - 1).any()
+    partial = later[~links.repeats_header[later] & ~links.after_gap[later]]
+    by_habit = len(partial) * 2 > max(len(later), 2) and not links.has_room(partial - 1).any()
     continues[later] = links.names_same_series(later) if by_habit else False
     return np.asarray(continues)
 
@@ -161,7 +165,10 @@ def notes_skipped(links: Links) -> Floats:
 
 
 def _learn_note_numbers(links: Links, undisturbed: Mask) -> bytes:
-    """Find the ids of the records after which a note's number says nothing of a loss."""
+    """Find the ids of the records after which a note's first line number is no sign of a loss.
+
+    `undisturbed` marks the notes that follow no known loss.
+    """
     departing = (notes_skipped(links) != 0) & undisturbed
     if not departing.any():
         return b""
@@ -186,8 +193,12 @@ def _learn_note_numbers(links: Links, undisturbed: Mask) -> bytes:
     return bytes(found)
 
 
-def _with_series_count(habits: Habits, links: Links, seen: Indexes, disturbed: Mask) -> Habits:
-    """Learn what the file headers count, given the number of series that is `seen` in each file."""
+def _learn_series_count(habits: Habits, links: Links, seen: Indexes, disturbed: Mask) -> Habits:
+    """Give `habits` with what the writer's series counts mean filled in.
+
+    `seen` has the number of series in each file, and `disturbed` marks the records that follow a
+    gap or a break of the chain.
+    """
     stated = links.series_stated
     lacking = stated - seen
     if not ((stated > 0) & (lacking != 0)).any():
@@ -210,5 +221,8 @@ def _with_series_count(habits: Habits, links: Links, seen: Indexes, disturbed: M
 
 
 def _means_unknown(count: int, lacking: Floats) -> bool:
-    """Whether the files with a count of nines are too far from it to have been counted."""
+    """Whether a series count such as 999 was meant as "unknown", and not as a number.
+
+    `lacking` has how many series each file with that count would lack.
+    """
     return bool((lacking != 0).all() and (len(lacking) > 1 or lacking[0] * 2 > count))

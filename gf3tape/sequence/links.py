@@ -111,14 +111,14 @@ class Links:
         later = np.flatnonzero(twice) + 1
         if not len(later):
             return later
-        these, those = (self.stream.take(self.records[at]) for at in (later, later - 1))
-        is_file, differs = ids[later] == FILE, these != those
-        is_fixed = (
-            np.arange(HEADER.width) < np.where(is_file, HEADER.width, TAPE_HEADER.width)[:, None]
-        )
+        later_chars = self.stream.take(self.records[later])
+        earlier_chars = self.stream.take(self.records[later - 1])
+        is_file, differs = ids[later] == FILE, later_chars != earlier_chars
+        fixed_width = np.where(is_file, HEADER.width, TAPE_HEADER.width)
+        is_fixed = np.arange(HEADER.width) < fixed_width[:, None]
         repeats = ~(differs[:, : HEADER.width] & REPEATED_BYTES & is_fixed).any(axis=1)
-        numbered_on = (these[:, LINE_NUMBER] == list(NEXT_RECORD_LINE)).all(axis=1)
-        flagged = is_file & (HEADER.column(those, "continued").values == 1)
+        numbered_on = (later_chars[:, LINE_NUMBER] == list(NEXT_RECORD_LINE)).all(axis=1)
+        flagged = is_file & (HEADER.column(earlier_chars, "continued").values == 1)
         # If something else was announced, a record is lost, or the header was read twice.
         expected = ~among(self.nexts[later - 1], (*HEADING, SERIES))
         goes_on = flagged | (expected & (repeats | numbered_on))
@@ -146,7 +146,7 @@ class Links:
 
     @cached_property
     def headers(self) -> Indexes:
-        """For each record, the last tape, file or series header up to it (-1 if none)."""
+        """For each record, the index of the last tape, file or series header up to it, or -1."""
         return last_where(among(self.ids, HEADERS))
 
     @cached_property
@@ -176,7 +176,7 @@ class Links:
 
     @cached_property
     def _heading_ends(self) -> Indexes:
-        """The records that are neither notes nor definitions, and the end."""
+        """The indexes of the records that are neither notes nor definitions, and of the end."""
         return np.flatnonzero(np.append(~among(self.ids, HEADING), True))
 
     def heading_end(self, at: int) -> int:
@@ -192,7 +192,7 @@ class Links:
 
     @cached_property
     def notes(self) -> Indexes:
-        """The plain-language records."""
+        """The indexes of the plain-language records."""
         return np.flatnonzero(self.ids == NOTE)
 
     @cached_property
@@ -203,7 +203,7 @@ class Links:
 
     @cached_property
     def flags(self) -> Floats:
-        """For each series header, its flag, which is 1 if it is continued. 0 for any other record.
+        """For each series header, its continuation flag: 1 if it goes on. 0 for other records.
 
         Before GF3.2, the parameter CCCC did the work of byte 397 (GF3 4.5.2).
         """
@@ -218,7 +218,10 @@ class Links:
 
     @cached_property
     def overflows(self) -> Floats:
-        """For each record whose area has CCCC, 1 if its set goes on and else 0. Otherwise NaN."""
+        """For each record, its CCCC parameter: 1 if its set of cycles goes on, or else 0.
+
+        It is NaN for a record whose definition has no CCCC.
+        """
         overflows = np.full(len(self), np.nan)
         definitions = self.stream.take(self.records[among(self.ids, DEFINITIONS)])
         codes = PARAMETER_LINE.slot("code").cut(definitions.reshape(-1, LINE))[:, :4]
@@ -236,21 +239,26 @@ class Links:
         """Which series headers have the fixed part of the one before, with no cycles between."""
         later = self.series_headers[self.previous_ids[self.series_headers] != CYCLES]
         later = later[(later > 0) & (self.ids[self.headers[later - 1]] == SERIES)]
-        these, those = self._fixed_parts(later), self._fixed_parts(self.headers[later - 1])
+        later_chars = self._fixed_parts(later)
+        earlier_chars = self._fixed_parts(self.headers[later - 1])
         repeats = np.zeros(len(self), bool)
-        repeats[later] = ~((these != those) & REPEATED_BYTES).any(axis=1)
+        repeats[later] = ~((later_chars != earlier_chars) & REPEATED_BYTES).any(axis=1)
         return repeats
 
     def _fixed_parts(self, headers: Indexes) -> Chars:
         return self.stream.take(self.records[headers], 0, HEADER.width)
 
     def names_same_series(self, later: Indexes) -> Mask:
-        """Tell which series headers give the last one's name, start and place, or blanks."""
-        these, those = self._fixed_parts(later), self._fixed_parts(self.headers[later - 1])
+        """Mark which `later` series headers have the name, start and place of the header before.
+
+        A field that is blank counts as the same.
+        """
+        later_chars = self._fixed_parts(later)
+        earlier_chars = self._fixed_parts(self.headers[later - 1])
         same = np.ones(len(later), bool)
         for slot in map(HEADER.slot, ("identifier", "start", "latitude", "longitude")):
-            given = slot.cut(these)
-            same &= (given == slot.cut(those)).all(axis=1) | (given == BLANK).all(axis=1)
+            given = slot.cut(later_chars)
+            same &= (given == slot.cut(earlier_chars)).all(axis=1) | (given == BLANK).all(axis=1)
         return same
 
     @cached_property
@@ -260,7 +268,7 @@ class Links:
         return Definitions(self.stream, entries, Findings(), guess=True)
 
     def area(self, at: int) -> Area | None:
-        """Find the definition that a record would have if nothing were lost."""
+        """Find the area that record `at` would have if nothing were lost; None if it has none."""
         index = self._definitions.in_force[at]
         return None if index == NO_AREA else self._definitions.areas[index]
 

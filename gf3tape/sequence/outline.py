@@ -92,7 +92,10 @@ class Outline:
         return series - self.first_series[self.file_of[series]] + 1
 
     def owned(self, header: int, *kinds: int) -> Indexes:
-        """List the surviving records of some kinds under a header's entry, itself included."""
+        """List the surviving records of some kinds that belong to the header at entry `header`.
+
+        The header's own record is among them if it is of one of those kinds.
+        """
         span = slice(*np.searchsorted(self.owners, [header, header + 1]))
         records = self.entries.records[span]
         return records.compress(among(self.entries.kinds[span], kinds) & (records != LOST))
@@ -113,7 +116,7 @@ class Outline:
         return place
 
     def cut_volumes(self) -> Iterator[Volume]:
-        """Find the text files whose ragged last record has lost more than blanks."""
+        """Find the text files that stop within their last record, and have lost values by it."""
         stream, areas = self.stream, self.definitions.areas
         for volume, last in zip(stream.volumes, stream.firsts[1:] - 1, strict=True):
             for at in np.flatnonzero(self.data == self.entry_of[last]) if volume.ragged else ():
@@ -133,7 +136,7 @@ class Outline:
         return np.split(at, runs.starts[1:]) if len(at) else []
 
     def _report_left_out(self, code: str, at: Indexes, why: str) -> None:
-        """Report some entries that are not delivered, with one finding for each series."""
+        """Report the entries `at` as left out for the reason `why`, once for each series."""
 
         def describe(group: Indexes) -> Finding:
             cycles = np.nansum(self.entries.counts[group])
@@ -145,7 +148,7 @@ class Outline:
         self.findings.add_many(code, len(by_series), map(describe, by_series))
 
     def _without_orphans(self, held: Indexes, *, keep_orphans: bool) -> Indexes:
-        """Leave out the cycles that cannot be tied to a series header."""
+        """Report the orphans among the entries `held`, and give the entries that are to be read."""
         entries = self.entries
         before = last_where(entries.among(SERIES, PERHAPS_SERIES))[held]
         orphans = entries.records[before] == LOST
@@ -154,7 +157,11 @@ class Outline:
         return held if keep_orphans else held[~orphans]
 
     def _with_definitions(self, held: Indexes, donors: Sequence[Area]) -> Indexes:
-        """Leave out the records that have no usable definition."""
+        """Give those of the entries `held` that have a usable definition, and report the rest.
+
+        A series with no definition takes one of `donors`, if just one fits. The series whose
+        constants cannot be read are marked in `constants_lost`.
+        """
         entries, in_force = self.entries, self.definitions.in_force
         lacking = held[in_force[held] == NO_AREA]
         needs_one = entries.kinds[lacking] == CYCLES
@@ -184,7 +191,10 @@ class Outline:
         return used & ~stale
 
     def _count_cycles(self) -> tuple[Indexes, Indexes]:
-        """Count the cycles of each of `data`. Also list the records with values after them."""
+        """Count the cycles of each entry of `data`, and report the stated counts that are wrong.
+
+        Returns the counts, and the records that have values after their last counted cycle.
+        """
         in_force = self.definitions.in_force[self.data]
         counts, overfull = np.zeros(len(self.data), np.intp), [np.empty(0, np.intp)]
         kinds, stated = self.entries.kinds[self.data], self.entries.counts[self.data]
@@ -203,7 +213,10 @@ class Outline:
         return counts, np.concatenate(overfull)
 
     def _find_damaged(self, held: Indexes) -> Mask:
-        """Mark the series that are known to lack some of their records."""
+        """Mark the series that are known to lack some of their records.
+
+        `held` has the entries of all the surviving series headers and cycle records.
+        """
         entries = self.entries
         lacking = (entries.records == LOST) & (entries.kinds[self.owners] == SERIES)
         lacking[held[entries.kinds[held] == CYCLES]] = True
@@ -213,7 +226,7 @@ class Outline:
         return damaged
 
     def _report_frame(self) -> None:
-        """Report what the tape lacks of a test file and marks, and any other version of GF3."""
+        """Report a missing test file, a lack of tape marks, and any other version of GF3."""
         stream, findings = self.stream, self.findings
         for record in self.entries.records[self.reels]:
             if record == LOST:

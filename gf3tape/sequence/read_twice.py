@@ -19,7 +19,11 @@ VARIED = 4  # so many different cycles, or characters of a note, do not recur by
 
 
 def find_repeats(evidence: Evidence, findings: Findings) -> tuple[Mask, Mask]:
-    """Mark the second copies of records, and the records whose two readings differ."""
+    """Find and report the records that were read twice.
+
+    Returns a mask of the second copies, and a mask of the first copies that differ from their
+    second in a few bytes.
+    """
     links = evidence.links
     stream, records = links.stream, links.records
     again = np.zeros(len(links), bool)
@@ -28,7 +32,7 @@ def find_repeats(evidence: Evidence, findings: Findings) -> tuple[Mask, Mask]:
     # Where a file lacks series, its count cannot show a repeat, and a jump of the counters must.
     proven = evidence.chain_breaks | (skipped < 0) | ((skipped > 0) & (surplus < 0)[evidence.files])
     unmarked_files = (links.ids == FILE) & (links.marks == 0) & links.marks.any()
-    for first, length in _candidates(evidence, ~proven & ~unmarked_files):
+    for first, length in _candidate_repeats(evidence, ~proven & ~unmarked_files):
         run, file = slice(first, first + length), evidence.files[first]
         earlier = records[first - length : first]
         if again[run].any() or (stream.take(records[run]) != stream.take(earlier)).any():
@@ -53,13 +57,16 @@ def find_repeats(evidence: Evidence, findings: Findings) -> tuple[Mask, Mask]:
                 message = f"This run of {length} records repeats those before it."
             findings.add("record-repeated", message, **stream.place(records[first]))
 
-    conflict = _conflicts(evidence, again, findings)
+    conflict = _find_conflicts(evidence, again, findings)
     again[1:] |= conflict[:-1]
     return again, conflict
 
 
-def _conflicts(evidence: Evidence, again: Mask, findings: Findings) -> Mask:
-    """Mark the cycle records that are followed by a reading of themselves with other bytes."""
+def _find_conflicts(evidence: Evidence, again: Mask, findings: Findings) -> Mask:
+    """Mark and report the cycle records that are followed by a slightly different copy.
+
+    `again` marks the records that are already known to be exact copies.
+    """
     links, skipped = evidence.links, evidence.skipped
     conflict = np.zeros(len(links), bool)
     same_head = (skipped.records == -1) & (skipped.cycles == -links.count)
@@ -100,11 +107,12 @@ def _is_one_block(links: Links, run: slice) -> bool:
     return bool(begins[0] and not begins[1:length].any() and begins[length:].all())
 
 
-def _candidates(evidence: Evidence, fits_in: Mask) -> Iterator[tuple[int, int]]:
-    """Give the start and length of each run whose digests repeat those of the run before it.
+def _candidate_repeats(evidence: Evidence, fits_in: Mask) -> Iterator[tuple[int, int]]:
+    """Give the start and length of each run of records whose digests repeat the run before.
 
-    A run that `fits_in` is passed over if it holds a series and every series is counted for, or
-    if it comes again and again, which is a writer's doing and not a drive's.
+    `fits_in` marks the records that may lawfully stand where they do. A run that starts at one is
+    passed over if it holds a series that its file counts, or if it comes again and again, which is
+    a writer's doing and not a drive's.
     """
     links = evidence.links
     is_cycles = links.ids == CYCLES
@@ -113,23 +121,23 @@ def _candidates(evidence: Evidence, fits_in: Mask) -> Iterator[tuple[int, int]]:
     if evidence.habits.counters.number:
         digests[is_cycles] = np.fmax(links.number[is_cycles], 0)
     else:
-        _digest(links, digests, is_cycles, 0, CYCLE_HEAD.width + 60)
-    _digest(links, digests, ~is_cycles, HEADER.slot("start").start - 1, HEADER.width + 40)
+        _set_digests(links, digests, is_cycles, 0, CYCLE_HEAD.width + 60)
+    _set_digests(links, digests, ~is_cycles, HEADER.slot("start").start - 1, HEADER.width + 40)
     longest = max(LONGEST_BLOCK, *(volume.blocking for volume in links.stream.volumes))
     lengths = range(1, min(longest, len(links) // 2) + 1)
     alike = np.zeros(len(links), bool)
     for length in lengths:
-        for start, stop in _stretches(digests, length):
+        for start, stop in _repeating_stretches(digests, length):
             alike[start - length : stop] = True
     if not alike.any():
         return
-    _digest(links, digests, alike, 0, RECORD)
+    _set_digests(links, digests, alike, 0, RECORD)
     opened = np.append(0, np.cumsum(evidence.opens_series))
     lacking = evidence.series_lacking[evidence.files]
     counted_for, uncounted = lacking >= 0, np.isnan(lacking)
     recurring = np.zeros(len(links), bool)
     for length in lengths:
-        for start, stop in _stretches(digests, length):
+        for start, stop in _repeating_stretches(digests, length):
             if stop - start >= max(2, 2 * length - 1):  # a last copy names another next record
                 recurring[start:stop] = True
             firsts = np.arange(start, stop - length + 1, length)
@@ -139,8 +147,11 @@ def _candidates(evidence: Evidence, fits_in: Mask) -> Iterator[tuple[int, int]]:
             yield from ((first, length) for first in firsts[~(meant & fits_in[firsts])].tolist())
 
 
-def _stretches(digests: NDArray[np.uint64], length: int) -> list[list[int]]:
-    """Find the start and stop of each stretch that repeats what lies `length` before it."""
+def _repeating_stretches(digests: NDArray[np.uint64], length: int) -> list[list[int]]:
+    """Find the start and stop of each stretch of digests equal to those `length` places earlier.
+
+    Stretches that are shorter than `length` are left out.
+    """
     equal = digests[length:] == digests[:-length]
     if np.count_nonzero(equal) < length:
         return []
@@ -148,7 +159,9 @@ def _stretches(digests: NDArray[np.uint64], length: int) -> list[list[int]]:
     return list(edges[edges[:, 1] - edges[:, 0] >= length].tolist())
 
 
-def _digest(links: Links, digests: NDArray[np.uint64], chosen: Mask, start: int, stop: int) -> None:
+def _set_digests(
+    links: Links, digests: NDArray[np.uint64], chosen: Mask, start: int, stop: int
+) -> None:
     """Set the digest of each chosen record from its bytes `start` to `stop`."""
     weights = DIGEST_WEIGHTS[: (stop - start) // 8]
     at = np.flatnonzero(chosen)

@@ -47,7 +47,7 @@ def list_entries(
         findings.add("record-unreadable", message, **stream.place(record, 0, 1))
         used[record] = False
         gaps.append((record, Gap(1, exact=True)))
-    for tail in _old_tails(stream, findings):
+    for tail in _remains_of_older_tape(stream, findings):
         used[tail] &= keep_orphans
     if not used.any():
         findings.add("cut-short", "The tape holds nothing but its test file.", **stream.place(0))
@@ -68,10 +68,13 @@ def list_entries(
 
 
 def _with_stand_ins(evidence: Evidence, lost: dict[int, list[int]]) -> Entries:
-    """Put in the stand-ins, and each file header again where it serves as a series header."""
+    """Make the entries: the records of the links, with the stand-ins of `lost` among them.
+
+    A file header that also serves as a series header gets a second entry.
+    """
     links = evidence.links
     entries = Entries(links.ids, links.records, links.count, evidence.continues)
-    headless = np.flatnonzero(evidence.opens_headless)
+    headless = np.flatnonzero(evidence.opens_headless_series)
     lost_places = np.repeat(np.array(list(lost), np.intp), [len(kinds) for kinds in lost.values()])
     lost_kinds = [kind for kinds in lost.values() for kind in kinds]
     entries.insert(
@@ -83,7 +86,10 @@ def _with_stand_ins(evidence: Evidence, lost: dict[int, list[int]]) -> Entries:
 
 
 def _report_faults(stream: Stream, findings: Findings) -> list[tuple[int, Gap]]:
-    """Report what the volumes left out, and give each gap with the record after it."""
+    """Report the faults of the volumes, and list the gaps that they leave.
+
+    Each item has the index of the record after a gap, and the gap.
+    """
     gaps = []
     for record, volume, fault in stream.faults():
         code = _FAULT_CODES.get(fault.kind, "disk-form")
@@ -102,7 +108,10 @@ def _report_faults(stream: Stream, findings: Findings) -> list[tuple[int, Gap]]:
 
 
 def _most_lost(volume: Volume, fault: Fault) -> int:
-    """Estimate a fault's lost records. A short block may have lost whole ones at its end."""
+    """Estimate the most records that a fault can have cost.
+
+    A short block may have lost whole records at its end.
+    """
     if fault.kind != "short-block" or fault.before in (0, len(volume), *volume.marks):
         return fault.records
     last, following = volume.blocks[fault.before - 1 : fault.before + 1]
@@ -110,8 +119,8 @@ def _most_lost(volume: Volume, fault: Fault) -> int:
     return max(fault.records, volume.blocking - int(kept)) if following > last else fault.records
 
 
-def _old_tails(stream: Stream, findings: Findings) -> list[slice]:
-    """Find and report what a shorter rewrite left of an older tape, after the end of tape."""
+def _remains_of_older_tape(stream: Stream, findings: Findings) -> list[slice]:
+    """Find and report the records after each end of tape, which an older tape may have left."""
     tails: list[slice] = []
     fresh = np.flatnonzero(among(stream.ids, (TEST, TAPE)))
     for end in np.flatnonzero(stream.ids == END).tolist():
@@ -125,7 +134,11 @@ def _old_tails(stream: Stream, findings: Findings) -> list[slice]:
 
 
 def _mark_terminators(entries: Entries, evidence: Evidence) -> None:
-    """Mark the file headers that end a reel, or say so, or are its last record and say nothing."""
+    """Give the kind `TERMINATOR` to the file headers that only close a reel (GF3 3.3.4).
+
+    Such a header stands before the end-of-tape record, or announces it, or is the last record of
+    its reel and has no start time and no series count.
+    """
     stream = evidence.links.stream
     heads = np.flatnonzero(entries.among(TAPE, FILE, SERIES, END))
     is_file = entries.kinds[heads] == FILE
@@ -147,9 +160,9 @@ def _supply_headers(entries: Entries, stream: Stream, findings: Findings) -> Non
         (SERIES, (CYCLES,), (FILE,)),
     ):
         at = np.flatnonzero(entries.among(header, *needing, *above))
-        astray = entries.among(*needing)[at[1:]] & entries.among(*above)[at[:-1]]
-        for record in entries.records[at[1:][astray]]:
+        lacks_header = entries.among(*needing)[at[1:]] & entries.among(*above)[at[:-1]]
+        for record in entries.records[at[1:][lacks_header]]:
             if record != LOST:
                 message = f"No {RECORD_NAMES[header]} stands before this record."
                 findings.add("record-lost", message, **stream.place(record))
-        entries.insert(at[1:][astray], header)
+        entries.insert(at[1:][lacks_header], header)

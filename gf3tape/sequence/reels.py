@@ -32,7 +32,7 @@ _MISFITS_TRIED = 20
 
 @dataclass(frozen=True, eq=False)
 class ReelPart:
-    """What one input shows of its place among others. It outlives the input's volume."""
+    """What one input shows of its place among the others. It stays valid once that is closed."""
 
     source: str
     first: bytes = b""  # the start of its first record, if it has any
@@ -79,11 +79,11 @@ class ReelPart:
 
     @property
     def starts_tape(self) -> bool:
-        """Whether it begins with a test file or a tape header."""
+        """Whether the input begins with a test file or a tape header."""
         return bool(self.first) and self.first[0] in (TEST, TAPE)
 
     def leads_to(self, other: "ReelPart") -> bool:
-        """Whether the records allow `other` to come next. Both must have some."""
+        """Whether the first record of `other` can follow this part's last. Neither may be empty."""
         if other.starts_tape or self.last[0] in (TEST, END):
             return other.starts_tape and self.last[0] in (TEST, END)
         (cycles, before), (_, next_before) = _cycle_counts(self.last), _cycle_counts(other.first)
@@ -94,14 +94,17 @@ class ReelPart:
 
 
 def _texts(records: Chars, slot: Slot) -> tuple[str, ...]:
-    """One text field of some records, which is much quicker than to parse them whole."""
+    """Read one text field of some records, which is much quicker than to parse them whole."""
     return tuple(
         slot.field.read(row.tobytes().decode("latin-1")) or "" for row in slot.cut(records)
     )
 
 
 def _cycle_counts(head: bytes) -> tuple[int, int]:
-    """The cycles in a cycle record and those before it; zeros for any other record."""
+    """Read from a record's head its count of cycles, and the count of the cycles before it.
+
+    Both are 0 if it is not a cycle record.
+    """
     if head[0] != CYCLES:
         return 0, 0
     counters = CYCLE_HEAD.from_bytes(head)
@@ -125,9 +128,11 @@ class _ReelInputs:
 
     @property
     def following(self) -> str:
+        """The name of the reel that this one continues on, or "" if there is none."""
         return next((part.following for part in reversed(self.parts) if part.ended), "")
 
     def leads_to(self, other: "_ReelInputs") -> bool:
+        """Whether `other` is the next reel, by what either of the two says."""
         forward = bool(self.following) and self.following == other.name
         backward = bool(self.name) and other.header.previous == self.name
         return self is not other and (forward or backward)
@@ -142,7 +147,7 @@ def in_order(volumes: Sequence[Volume], findings: Findings) -> list[Volume]:
     given = list(by_part)
     parts = order_dumps(given)
     _report_order(given, parts, findings)
-    reels = _order_reels(_reels(parts))
+    reels = _order_reels(_group_into_reels(parts))
     _report_missing(reels, findings)
     return [by_part[part] for reel in reels for part in reel.parts]
 
@@ -150,20 +155,20 @@ def in_order(volumes: Sequence[Volume], findings: Findings) -> list[Volume]:
 def reels_of(volumes: Sequence[Volume]) -> list[list[Volume]]:
     """Group volumes that are in order by the reel that each is a part of."""
     by_part = {ReelPart.of(volume): volume for volume in volumes}
-    return [[by_part[part] for part in reel.parts] for reel in _reels(list(by_part))]
+    return [[by_part[part] for part in reel.parts] for reel in _group_into_reels(list(by_part))]
 
 
 def separate_tapes(parts: Sequence[ReelPart]) -> list[list[ReelPart]]:
     """Group parts that are in order into unrelated tapes. Reels that are linked stay together."""
     links = {name for part in parts for name in (part.previous, part.following) if name}
     tapes: dict[_ReelInputs | None, list[ReelPart]] = {}
-    for run in _runs(parts):
+    for run in _cut_at_tape_bounds(parts):
         linked = any(p.previous or p.following or links.intersection(p.names) for p in run.parts)
         tapes.setdefault(None if linked else run, []).extend(run.parts)
     return list(tapes.values())
 
 
-def _runs(parts: Sequence[ReelPart]) -> list[_ReelInputs]:
+def _cut_at_tape_bounds(parts: Sequence[ReelPart]) -> list[_ReelInputs]:
     """Cut the parts wherever one tape ends or another starts."""
     runs, last = [_ReelInputs()], TEST
     for part in parts:
@@ -175,10 +180,10 @@ def _runs(parts: Sequence[ReelPart]) -> list[_ReelInputs]:
     return runs
 
 
-def _reels(parts: Sequence[ReelPart]) -> list[_ReelInputs]:
-    """One reel for each tape header. Files that have none are read with their neighbour."""
+def _group_into_reels(parts: Sequence[ReelPart]) -> list[_ReelInputs]:
+    """Group parts into one reel for each tape header. Parts with none join their neighbour."""
     reels = [_ReelInputs()]
-    for run in _runs(parts):
+    for run in _cut_at_tape_bounds(parts):
         if reels[-1].parts and reels[-1].header.names and run.header.names:
             reels.append(_ReelInputs())
         reels[-1].parts += run.parts
@@ -186,10 +191,14 @@ def _reels(parts: Sequence[ReelPart]) -> list[_ReelInputs]:
 
 
 def _order_reels(reels: list[_ReelInputs]) -> list[_ReelInputs]:
-    """Follow the links from a set's first reel, and then from each that follows a missing one."""
+    """Put reels in the order that their names for each other give.
+
+    A set's first reel starts the order. Reels that follow a missing one come later.
+    """
     awaited = {reel.following for reel in reels} - {""}
 
     def lateness(reel: _ReelInputs) -> tuple[bool, bool, str]:
+        """Give a sort key: first reels, then those after an awaited reel, then the others."""
         previous = reel.header.previous
         return bool(previous), previous not in awaited, previous
 
@@ -218,14 +227,14 @@ def _report_missing(reels: Sequence[_ReelInputs], findings: Findings) -> None:
 
 
 def by_number(name: str) -> list[str | tuple[int, str]]:
-    """A key that sorts names as people number them: f2 before f10."""
+    """Make a key that sorts names as people number them: f2 before f10."""
     pieces = _NUMBER.split(name)
     numbers = [(len(digits.lstrip("0")), digits.lstrip("0")) for digits in pieces[1::2]]
     return [item for pair in zip(pieces[::2], [*numbers, (0, "")], strict=True) for item in pair]
 
 
 def order_dumps(parts: Sequence[ReelPart]) -> list[ReelPart]:
-    """Choose the order that the records fit best: as given, by number, or by what each holds."""
+    """Put inputs in the order that their records fit best: as given, by name, or by content."""
     given = list(parts)
     if all(part.names or not part.first for part in given):
         return given  # whole reels, which their links put in order
@@ -242,7 +251,7 @@ def _starts_midway(order: Sequence[ReelPart]) -> bool:
 
 
 def _is_one_shuffled_reel(numbered: Sequence[ReelPart]) -> bool:
-    """Whether these are the files of one reel, with numbers that do not give their order."""
+    """Whether some inputs are the files of one reel, whose names do not give their order."""
     headed = [part for part in numbered if part.names]
     if len(headed) != 1 or headed[0].ended:
         return False
@@ -253,12 +262,12 @@ def _is_one_shuffled_reel(numbered: Sequence[ReelPart]) -> bool:
 
 
 def _place_on_reel(part: ReelPart) -> tuple[bool, bool, bool]:
-    """Sort the test file first, then the tape header, the data files and the end of the tape."""
+    """Make a key that sorts the test file, tape header, data files and end of tape in order."""
     return part.last[:1] != bytes([TEST]), not part.names, part.ended
 
 
 def _misfits(order: Sequence[ReelPart]) -> list[tuple[ReelPart, ReelPart]]:
-    """The neighbours whose records do not lead from one to the other."""
+    """List the pairs of neighbouring inputs whose records do not lead from one to the other."""
     filled = (part for part in order if part.first)
     return [(before, after) for before, after in pairwise(filled) if not before.leads_to(after)]
 

@@ -35,7 +35,7 @@ class Stream:
         return int(self.firsts[-1])
 
     def take(self, records: Indexes, start: int = 0, stop: int = RECORD) -> Chars:
-        """Bytes `start` to `stop` of each record, in ASCII. It may be a view of the image."""
+        """Give bytes `start` to `stop` of each record, in ASCII. It may be a view of the image."""
         if self.closed:
             raise UsageError("The tape is closed; read what you need inside the `with` block.")
         if len(self.volumes) == 1:
@@ -53,7 +53,7 @@ class Stream:
         return self.take(np.array([record])).tobytes()
 
     def column(self, records: Indexes, layout: Layout[Any], name: str) -> NDArray[Any]:
-        """One fixed field of many records."""
+        """Read the field `name` of a fixed layout from each of some records."""
         slot = layout.slot(name)
         return slot.field.column(self.take(records, slot.start, slot.stop)).values
 
@@ -62,7 +62,7 @@ class Stream:
         return self.volumes[int(self.volume_of[min(record, len(self) - 1)])]
 
     def place(self, record: int, start: int | None = None, stop: int = 0) -> dict[str, Any]:
-        """A finding's place: a record, or bytes `start` to `stop` of it."""
+        """Give a finding's place: a record, or bytes `start` to `stop` of it."""
         owner = self.volume_of[record]
         volume, local = self.volumes[owner], int(record - self.firsts[owner])
         return {
@@ -74,7 +74,7 @@ class Stream:
         }
 
     def faults(self) -> Iterator[tuple[int, Volume, Fault]]:
-        """What the volumes left out or mended, each with the record that comes after it."""
+        """List each fault of the volumes, as the record after it, its volume, and the fault."""
         for first, volume in zip(self.firsts, self.volumes, strict=False):
             for fault in volume.faults:
                 yield int(first + fault.before), volume, fault
