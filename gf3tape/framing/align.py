@@ -1,8 +1,8 @@
 """Telling which records of a stream are whole, when nothing marks their bounds.
 
-Between one sure start and the next lies a span. If it is a whole number of records long,
-nothing in it has moved. If not, it holds damage, and a record in it is kept only on evidence
-that the damage lies elsewhere.
+An "anchor" is a place where a record surely starts, and a "span" runs from one anchor to the next.
+If a span is a whole number of records long, nothing in it has moved. If not, it holds damage, and a
+record in it is kept only on evidence that the damage lies elsewhere.
 """
 
 import numpy as np
@@ -21,7 +21,7 @@ from gf3tape.framing.heads import (
     are_wiped,
     looks_like_gf3,
     made_of_two,
-    proves_itself,
+    whole_by_own_marks,
 )
 from gf3tape.framing.marking import (
     IS_LINED,
@@ -80,7 +80,7 @@ def whole_records(
     starts = find_anchors(tape, lows, highs)
     if known is not None and len(known):
         starts = np.union1d(starts, known)
-    anchors = _without_false(tape, Heads.at(tape, starts), highs)
+    anchors = _without_false_anchors(tape, Heads.at(tape, starts), highs)
     if cut and not len(anchors.ids):
         return lows[:0]
     spans = _Spans(tape, anchors, lows, highs, unit)
@@ -93,12 +93,15 @@ def whole_records(
 
 
 def _intact(tape: TapeCharacters, heads: Heads) -> Ints:
-    """Give the starts of those of some records that are neither wiped nor made of two."""
+    """Give the starts of the records of `heads` that are neither wiped nor made of two."""
     return heads.starts[~(are_wiped(tape, heads) | made_of_two(tape, heads))]
 
 
-def _without_false(tape: TapeCharacters, anchors: Heads, highs: Ints) -> Heads:
-    """Drop the anchors that are data: those within a whole record, and lone cycle heads."""
+def _without_false_anchors(tape: TapeCharacters, anchors: Heads, highs: Ints) -> Heads:
+    """Drop the anchors that are only data which looks like the start of a record.
+
+    They lie within a whole record, or are cycle heads that no neighbour bears out.
+    """
     starts, ends = anchors.starts, anchors.starts + RECORD
     if not len(starts):
         return anchors
@@ -112,7 +115,7 @@ def _without_false(tape: TapeCharacters, anchors: Heads, highs: Ints) -> Heads:
     # How far each anchor's record is known to reach.
     linked = paired & anchors.leads_to(anchors[partner])
     reach = np.where(linked | closes, ends, 0)
-    proven = alone[proves_itself(tape, anchors[alone]) & ~closes[alone]]
+    proven = alone[whole_by_own_marks(tape, anchors[alone]) & ~closes[alone]]
     reach[proven] = ends[proven] - LINE  # a hurt record can overlap its last line
     outside = starts >= np.append(0, np.maximum.accumulate(reach)[:-1])
 
@@ -122,32 +125,40 @@ def _without_false(tape: TapeCharacters, anchors: Heads, highs: Ints) -> Heads:
     return anchors[borne_out | np.append(counted, False) | np.append(False, counted)]
 
 
-def _mostly_run_on(rests: Ints, least: int) -> bool:
-    """Whether most spans, and `least` of them, have some bytes (`rests`) after their records."""
-    return bool(np.count_nonzero(rests) >= max(least, len(rests) * 0.75))
+def _mostly_have_spare_bytes(spare_bytes: Ints, least: int) -> bool:
+    """Whether most spans, and at least `least`, have bytes left over after their records."""
+    return bool(np.count_nonzero(spare_bytes) >= max(least, len(spare_bytes) * 0.75))
 
 
 class _Spans:
-    """The spans from each sure start, or start of a stretch, to the next.
+    """The spans from each anchor, or start of a stretch, to the next.
 
-    Each array has an item for each span:
+    `counters_kept` says whether the counters of cycle records can be relied on. Each of these
+    attributes has an item for each span:
 
-    - `low`, `high`: where it starts and stops. `limit`: where its stretch stops.
-    - `anchored`: whether it starts at an anchor. `last`: whether it ends its stretch.
-    - `first`, `next`: the heads at its start, and at that of the next span.
-    - `count`: the records that it has room for. `aligned`: whether nothing in it has moved.
-    - `adjacent`: whether the counters show that all between `first` and `next` was added.
-    - `blank_filled`: whether blanks at its end are padding. `doubtful`: see `_doubtful_heads`.
+    Attributes:
+        low, high: Where the span starts and stops.
+        limit: Where its stretch stops.
+        anchored: Whether it starts at an anchor.
+        last: Whether it ends its stretch.
+        first, next: The head at its start, and the head at the start of the next span.
+        count: How many records it has room for.
+        adjacent: Whether the counters show that `next` is the record right after `first`.
+        aligned: Whether nothing in it has moved.
+        blank_filled: Whether blanks at its end are padding.
+        doubtful: Whether the first bytes of its first record may not be that record's own.
     """
 
     def __init__(
         self, tape: TapeCharacters, anchors: Heads, lows: Ints, highs: Ints, unit: int
     ) -> None:
+        """Cut up the stretches `lows` to `highs`. `unit` is as for `find_records`."""
         self.tape, self.anchors = tape, anchors
         sure_cycles = (anchors.ids == CYCLES) & (anchors.grade == SURE)
         self.counters_kept = tape.marking.counters and bool(sure_cycles.any())
 
-        unanchored = lows[np.append(anchors.starts, -1)[anchors.starts.searchsorted(lows)] != lows]
+        next_anchor = np.append(anchors.starts, -1)[anchors.starts.searchsorted(lows)]
+        unanchored = lows[next_anchor != lows]
         places = anchors.starts.searchsorted(unanchored)
         self.low = np.insert(anchors.starts, places, unanchored)
         self.anchored = np.insert(np.ones(len(anchors.starts), bool), places, False)
@@ -157,47 +168,51 @@ class _Spans:
         self.last = self.high == self.limit
 
         self.first = Heads.at(tape, self.low) if len(unanchored) else anchors
-        self.next = self.first[np.minimum(np.arange(len(self.low)) + 1, len(self.low) - 1)]
+        next_span = np.minimum(np.arange(len(self.low)) + 1, len(self.low) - 1)
+        self.next = self.first[next_span]
         self.adjacent = self.first.counts_to(self.next) & ~self.last
-        self.count, rests = np.divmod(self.high - self.low, RECORD)
-        self.aligned = rests == 0
-        wide = np.flatnonzero(self.aligned & self.adjacent & (self.count > 1))
-        self.aligned[wide] = Heads.at(tape, self.low[wide] + RECORD).grade > 0
+        self.count, spare_bytes = np.divmod(self.high - self.low, RECORD)
+        self.aligned = spare_bytes == 0
+        # What lies between two adjacent records was added, unless it starts like a record.
+        too_long = np.flatnonzero(self.aligned & self.adjacent & (self.count > 1))
+        self.aligned[too_long] = Heads.at(tape, self.low[too_long] + RECORD).grade > 0
 
         # Blanks after a record may be its own, pushed out, unless they are this file's habit.
-        opens_file = (self.next.ids == FILE) & ~self.last
-        self.blank_filled = opens_file & _mostly_run_on(rests[opens_file], _FILES_SEEN)
-        self.blank_filled |= _mostly_run_on(rests[~self.last], _SPANS_SEEN)
+        ends_file = (self.next.ids == FILE) & ~self.last
+        files_are_filled = _mostly_have_spare_bytes(spare_bytes[ends_file], _FILES_SEEN)
+        spans_are_filled = _mostly_have_spare_bytes(spare_bytes[~self.last], _SPANS_SEEN)
+        self.blank_filled = (ends_file & files_are_filled) | spans_are_filled
         if unit:
             self.blank_filled |= self.last & ((self.high - lows[stretch]) % unit == 0)
         self.doubtful = self._doubtful_heads()
 
     def in_place(self) -> Ints:
-        """Find the records of the spans in which nothing has moved."""
+        """Give the starts of the sound records in the spans in which nothing has moved."""
         single = self.aligned & (self.count == 1) & self.anchored
-        slots = Runs(self.count * (self.aligned & ~single))
-        span, place = slots.owners, slots.places
+        by_span = Runs(self.count * (self.aligned & ~single))
+        span, place = by_span.owners, by_span.places
         others = Heads.at(self.tape, self.low[span] + place * RECORD)
-        fixed = (self.anchored | ~self.last | (self.low == self.low[0]))[span]
-        sound = others.grade >= np.where(fixed, PLAUSIBLE, SHAPED)
+        start_is_known = (self.anchored | ~self.last | (self.low == self.low[0]))[span]
+        sound = others.grade >= np.where(start_is_known, PLAUSIBLE, SHAPED)
         sound &= (place > 0) | ~self.doubtful[span]
         parts = self.first[single & ~self.doubtful], others[sound]
         return np.concatenate([_intact(self.tape, heads) for heads in parts])
 
     def before_damage(self, end: int) -> Ints:
-        """Find the records at the start of the other spans that the damage did not reach.
+        """Give the starts of the whole records that stand before the damage in each hurt span.
 
         `end` is where the image stops, if it may have been cut there; otherwise -1.
         """
         # The last figures of a record can pass for the first of a hurt one that overlaps it.
         fits = self.low + RECORD <= self.limit
-        slots = Runs(np.maximum(self.count, fits & IS_LINED[self.first.ids]) * ~self.aligned)
-        span, place = slots.owners, slots.places
+        may_hold = np.maximum(self.count, fits & IS_LINED[self.first.ids])
+        by_span = Runs(may_hold * ~self.aligned)
+        span, place = by_span.owners, by_span.places
         heads = Heads.at(self.tape, self.low[span] + place * RECORD)
         expected = self._are_good_enough(heads) | ((place == 0) & self.anchored[span])
-        reached = unbroken(expected, slots)
+        reached = unbroken(expected, by_span)
         heads, span, place = heads[reached], span[reached], place[reached]
-        whole = proves_itself(self.tape, heads) | self._next_begins_after(heads, span, end)
+        whole = whole_by_own_marks(self.tape, heads) | self._next_begins_after(heads, span, end)
         is_last_of_span = (np.diff(span, append=-1) != 0) & (self.count[span] > 0)
         unsure = np.flatnonzero(is_last_of_span & ~whole)
         whole[unsure] = self._only_filler_after(heads.starts[unsure], span[unsure])
@@ -216,23 +231,31 @@ class _Spans:
         return found
 
     def after_damage(self) -> Ints:
-        """Find the cycle records at the end of hurt spans, where no counters make anchors."""
+        """Give the starts of the whole cycle records that stand after the damage in a hurt span.
+
+        This is needed only where the counters were not kept, as such records are then no anchors.
+        """
         unchained = not self.tape.marking.chain
         uncounted = ((self.first.nexts == CYCLES) | unchained) & (not self.counters_kept)
-        slots = Runs(self.count * (uncounted & ~self.aligned))
-        span, place = slots.owners, slots.places
+        by_span = Runs(self.count * (uncounted & ~self.aligned))
+        span, place = by_span.owners, by_span.places
         heads = Heads.at(self.tape, self.high[span] - (place + 1) * RECORD)
         chained = heads.announces(Heads.at(self.tape, heads.starts + RECORD))
         chained |= self.last[span] & (place == 0) & ((heads.nexts == FILE) | unchained)
         sound = (heads.ids == CYCLES) & (heads.grade >= SHAPED) & chained
-        return _intact(self.tape, heads[unbroken(sound, slots)])
+        return _intact(self.tape, heads[unbroken(sound, by_span)])
 
     def _are_good_enough(self, heads: Heads) -> Mask:
-        """Whether each head will do where a record is due. Counters that are kept must agree."""
+        """Whether each head has a high enough grade for a place where a record is expected.
+
+        A cycle head must be `SURE` if the counters were kept.
+        """
         return heads.grade >= np.where((heads.ids == CYCLES) & self.counters_kept, SURE, SHAPED)
 
     def _next_begins_after(self, heads: Heads, span: Ints, end: int) -> Mask:
-        """Whether enough of the announced record stands right after each one, to show its end.
+        """Whether each record is directly followed by the start of the record that it announces.
+
+        That shows that the record has kept its length.
 
         `span` has the span of each, and `end` is as for `before_damage`.
         """
@@ -245,18 +268,21 @@ class _Spans:
                 after.preceding < 0, self._starts_like_an_anchor(after), after.preceding == due
             )
             begun = np.where(cycles, counted & (after.count > 0), begun)
-        begun &= (
-            ~self.adjacent[span] & self.tape.marking.is_next[after.nexts] & (room >= _HEAD_TO_COUNT)
-        )
+        names_a_next = self.tape.marking.is_next[after.nexts]
+        begun &= ~self.adjacent[span] & names_a_next & (room >= _HEAD_TO_COUNT)
         # Where the image stops within that head, its first bytes have to do.
-        head = np.maximum(np.where(cycles, HEAD, LINE) - 1, self.tape.step)
-        cut = (self.high[span] == end) & (room > 0) & (room <= head)
-        cut &= np.where(room == 1, heads.nexts != FILE, self.tape.marking.is_next[after.nexts])
+        head_size = np.maximum(np.where(cycles, HEAD, LINE) - 1, self.tape.step)
+        cut = (self.high[span] == end) & (room > 0) & (room <= head_size)
+        cut &= np.where(room == 1, heads.nexts != FILE, names_a_next)
         followed: Mask = heads.announces(after) & (begun | cut)
         return followed
 
     def _starts_like_an_anchor(self, heads: Heads) -> Mask:
-        """Whether each head has the count of some full cycle record, or the words of an anchor."""
+        """Whether each head resembles some anchor of its kind.
+
+        A cycle head must have the count of a full record. Any other must have the same text in
+        bytes 3 to 10 as a lined anchor.
+        """
         if not len(heads.ids):
             return np.zeros(0, bool)
         known = self.anchors
@@ -264,11 +290,14 @@ class _Spans:
         words = self.tape.take(heads.starts, 2, 10)
         others = self.tape.take(known.starts[IS_LINED[known.ids]], 2, 10)
         keys = [np.ascontiguousarray(text).view(np.uint64)[:, 0] for text in (words, others)]
-        worded = np.isin(keys[0], keys[1]) & ~np.isin(words, list(b" 9")).all(axis=1)
-        return np.where(heads.ids == CYCLES, np.isin(heads.count, full), worded)
+        opens_with_words = np.isin(keys[0], keys[1]) & ~np.isin(words, list(b" 9")).all(axis=1)
+        return np.where(heads.ids == CYCLES, np.isin(heads.count, full), opens_with_words)
 
     def _only_labels_or_blanks_after(self, start: int, span: int) -> bool:
-        """Whether labels, or blanks that cannot have come out of a record, end its span."""
+        """Whether the record at `start` is followed in its span by only labels or harmless blanks.
+
+        Blanks are harmless if they cannot have been pushed out of the record by added bytes.
+        """
         end, high = start + RECORD, int(self.high[span])
         kind = filler_kind(self.tape, end, high)
         if kind != "blanks":
@@ -281,7 +310,7 @@ class _Spans:
         return not (repeated.any() or (used[1:] > used[:-1]).any())
 
     def _doubtful_heads(self) -> Mask:
-        """Which spans start with a record whose first bytes may not be its own.
+        """Mark the spans that start with a record whose first bytes may not be its own.
 
         When bytes go or come within its first line, the other lines still look right, and the
         byte that moves to the front can happen to be the id.
@@ -303,6 +332,6 @@ class _Spans:
         rival &= due.starts < anchor.starts + LINE
         # If the record before is the hurt one, what stands where this one was due is its tail.
         lined = self.anchored[hurt] & (numbered_lines(first.ids) == LINES)
-        rival &= ~lined | proves_itself(self.tape, first)
+        rival &= ~lined | whole_by_own_marks(self.tape, first)
         doubtful[hurt + 1] = rival | ~anchor_fits
         return doubtful

@@ -1,4 +1,4 @@
-"""Finding the places in a stream where a record surely starts."""
+"""Finding the "anchors" of a stream: the places where a record surely starts."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ _ZERO = ord("0")
 
 
 def find_anchors(tape: TapeCharacters, lows: Ints, highs: Ints) -> Ints:
-    """The sure starts within stretches `lows` to `highs`, in order.
+    """Find the places where a record surely starts in the stretches `lows` to `highs`, in order.
 
     While each record leads to the next, only their heads are read. Where that fails, every
     byte is tried for a while.
@@ -63,7 +63,10 @@ def _search_every_byte(tape: TapeCharacters, start: int, stop: int) -> Ints:
 
 
 def _may_start_records(tape: TapeCharacters, text: Bytes, size: int) -> Mask:
-    """Mark which of the first `size` places in a text pass some cheap tests. Few others do."""
+    """Mark which of the first `size` places in a text could start a record, by cheap tests.
+
+    The result has an item for every `tape.step` bytes. Few wrong places pass the tests.
+    """
     digit, marking = is_digit(text), tape.marking
 
     def column(at: int) -> slice:

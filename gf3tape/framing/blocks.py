@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gf3tape.framing.characters import TapeCharacters
-from gf3tape.framing.faults import SKIP_KINDS, Fault, estimate, skip_fault
+from gf3tape.framing.faults import SKIP_KINDS, Fault, estimate_records, skip_fault
 from gf3tape.framing.framed import FramedRecords
 from gf3tape.framing.heads import NOTHING, Heads, are_wiped, learn_heads, looks_like_gf3
 from gf3tape.records.headers import FILE
@@ -22,8 +22,11 @@ from tapeimg.labels import label_blocks
 _TPC_END = re.compile(rb"[^\0](?P<marks>\0{1,16}(?P<medium>\xff{0,2}))\Z")
 
 
-class Slots(NamedTuple):
-    """The places of the records in those blocks that are a whole number of records long."""
+class RecordPlaces(NamedTuple):
+    """The places where records should start, in the blocks that are whole records long.
+
+    `by_block` groups the places by block. `heads`, `wiped` and `sound` have an item for each.
+    """
 
     tape: TapeCharacters  # with the marking that these places show
     by_block: Runs
@@ -40,7 +43,7 @@ class Blocks:
 
     def __init__(self, image: Image, charset: Charset, *, keep_bad: bool) -> None:
         if image.container == "tpc":
-            image = _without_marks_taken_in(image, charset)
+            image = _without_swallowed_marks(image, charset)
         self.usual_length = _usual_length(image.lengths[image.lengths > 0])
         # A block's offset is that of its frame. Where it is stored as it is, point at the data.
         leads = (image.starts - image.offsets)[~image.marks]
@@ -50,7 +53,7 @@ class Blocks:
         # An image that was taken out of a wrapper no longer has the bytes that were skipped.
         has_skipped = all(skip.offset + skip.size <= len(image.data) for skip in image.skipped)
         if self._is_stored_plain and image.damaged and has_skipped:
-            image, self.remains = _with_remains(image, int(leads[0]))
+            image, self.remains = _with_broken_frames(image, int(leads[0]))
         self.image, self.charset, self._keep_bad = image, charset, keep_bad
         self._labels = _label_entries(image)
         left_out = image.marks | self._labels | (image.bad & (not keep_bad))
@@ -59,20 +62,20 @@ class Blocks:
         self.uneven: Mask = self.lengths % RECORD > 0  # no whole number of records (GF3 2.1.2)
 
     @cached_property
-    def slots(self) -> Slots:
-        """Grade what stands where records should."""
+    def record_places(self) -> RecordPlaces:
+        """The places where records should start, and whether a sound record stands at each."""
         by_block = Runs(self.lengths // RECORD * ~self.uneven)
         starts = by_block.spread(self.starts) + by_block.places * RECORD
         tape, heads = learn_heads(TapeCharacters(self.image.data, self.charset), starts)
         wiped = are_wiped(tape, heads)
         sound = (heads.grade > NOTHING) & ~wiped & looks_like_gf3(heads)
-        return Slots(tape, by_block, heads, wiped, sound)
+        return RecordPlaces(tape, by_block, heads, wiped, sound)
 
     def sound_records(self) -> FramedRecords | None:
         """Give the records if the blocks hold sound ones and nothing else; otherwise None."""
-        if self.uneven.any() or not self.slots.sound.all():
+        if self.uneven.any() or not self.record_places.sound.all():
             return None
-        return self.place(self.slots.tape, self.slots.heads.starts, self.starts, [])
+        return self.place(self.record_places.tape, self.record_places.heads.starts, self.starts, [])
 
     def place(
         self, tape: TapeCharacters, starts: Ints, block_starts: Ints, faults: list[Fault]
@@ -100,7 +103,7 @@ class Blocks:
         )
 
     def _locate(self, places: Ints, block_starts: Ints) -> tuple[Ints, Ints]:
-        """Give the entry that holds each of some places, and its offset in the image."""
+        """Give for each of some places the entry that holds it, and its offset in the image."""
         blocks = block_starts.searchsorted(places, side="right") - 1
         entries = self.used[blocks]
         if not self._is_stored_plain:
@@ -110,7 +113,7 @@ class Blocks:
     def _place_faults(
         self, faults: list[Fault], starts: Ints, block_starts: Ints
     ) -> Iterator[Fault]:
-        """Move faults to their offsets in the image. One in a broken frame is laid to that."""
+        """Give faults their offsets in the image. One in a broken frame takes the frame's kind."""
         if not faults:
             return
         places = np.array([fault.offset for fault in faults], np.int64)
@@ -135,7 +138,7 @@ class Blocks:
                 yield Fault("bad-block-kept", *place)
             else:
                 exact = size > 0 and size % RECORD == usual % RECORD == 0
-                records = estimate(size if exact else max(size, usual))
+                records = estimate_records(size if exact else max(size, usual))
                 yield Fault("bad-block", *place, records, exact)
 
     def _broken_frames(self, entries: Ints) -> Iterator[Fault]:
@@ -168,7 +171,7 @@ def _label_entries(image: Image) -> Mask:
     return labels
 
 
-def _without_marks_taken_in(image: Image, charset: Charset) -> Image:
+def _without_swallowed_marks(image: Image, charset: Charset) -> Image:
     """Shorten the TPC blocks that lost a few bytes, and so end in the marks that follow them.
 
     The image stays sound then. Such a block ends in just two zeros where a file header follows
@@ -191,8 +194,10 @@ def _without_marks_taken_in(image: Image, charset: Charset) -> Image:
     return image.with_index(image.index._replace(lengths=lengths))
 
 
-def _with_remains(image: Image, lead: int) -> tuple[Image, Mask]:
-    """Add a block for what each broken frame holds, if that may be a record. Mark the new ones.
+def _with_broken_frames(image: Image, lead: int) -> tuple[Image, Mask]:
+    """Add a block to the image for the content of each broken frame that may hold a record.
+
+    Returns the new image, and a mask of its entries that were added.
 
     `lead` is how many bytes of a frame stand before its block.
     """

@@ -17,7 +17,10 @@ _FEW = 64  # rows, which are copied sooner than their spacing is looked at
 
 
 def gather(data: Bytes, starts: Ints, width: int) -> Bytes:
-    """`width` bytes from each start, with zeros past the end. It may be a read-only view."""
+    """Give a row of `width` bytes from each start, with zeros past the end of the data.
+
+    The result may be a read-only view.
+    """
     check_mapping(data)
     last = len(data) - width
     if not len(starts) or not width:
@@ -60,7 +63,7 @@ class TapeCharacters:
         return marked
 
     def take(self, starts: Ints, start: int = 0, stop: int = RECORD) -> Bytes:
-        """Bytes `start` to `stop` of the records at `starts`, in ASCII."""
+        """Give bytes `start` to `stop` of the records at `starts`, in ASCII."""
         return self.charset.decode(gather(self.data, starts + start, stop - start))
 
     def probe(self, starts: Ints, count: int) -> Bytes:
@@ -78,7 +81,7 @@ class TapeCharacters:
         return self.charset.decode(probes[starts])
 
     def read(self, start: int, stop: int) -> Bytes:
-        """One stretch, in ASCII."""
+        """Give the tape's bytes from `start` to `stop`, in ASCII."""
         return self.take(np.array([start]), 0, stop - start).reshape(-1)
 
 

@@ -63,14 +63,14 @@ _DETAILS: dict[FaultKind, str] = {
 _TOLD_ONCE = ("padding", "labels")
 
 
-def estimate(size: int) -> int:
+def estimate_records(size: int) -> int:
     """Estimate how many records a damaged stretch of `size` bytes held."""
     return max(1, (size + RECORD // 2) // RECORD)
 
 
 def skip_fault(skip: Skip, before: int) -> Fault:
-    """Say what it means for the records that the container passed over some bytes."""
-    records = estimate(skip.size) if skip.is_loss else 0
+    """Make the fault for some bytes that the container skipped, ahead of record `before`."""
+    records = estimate_records(skip.size) if skip.is_loss else 0
     return Fault(SKIP_KINDS[skip.kind], before, skip.offset, skip.size, records, detail=skip.reason)
 
 
@@ -97,8 +97,11 @@ def _merge(faults: Sequence[Fault]) -> Fault:
     )
 
 
-def by_cause(faults: Sequence[Fault]) -> Iterator[Fault]:
-    """Count the pieces of the records that a lost block tore as part of that one loss."""
+def merge_torn_records(faults: Sequence[Fault]) -> Iterator[Fault]:
+    """Merge the losses that lie between the same two records into one, named for its cause.
+
+    A lost block tears the records at its ends, and their pieces are part of that one loss.
+    """
     losses: dict[int, list[Fault]] = {}
     for fault in sorted(faults, key=lambda fault: fault.offset):
         if fault.records:
@@ -108,7 +111,7 @@ def by_cause(faults: Sequence[Fault]) -> Iterator[Fault]:
     for group in losses.values():
         cause = max(group, key=lambda fault: (bool(fault.detail), fault.kind == "bad-block"))
         whole = _merge(group)._replace(kind=cause.kind, detail=cause.detail)
-        yield whole._replace(records=estimate(whole.size)) if group[1:] else whole
+        yield whole._replace(records=estimate_records(whole.size)) if group[1:] else whole
 
 
 def _in_words(fault: Fault) -> str:

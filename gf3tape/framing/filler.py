@@ -31,7 +31,7 @@ def is_padding(tape: TapeCharacters, starts: Ints, stops: Ints) -> Mask:
 
 
 def filler_kind(tape: TapeCharacters, start: int, stop: int) -> str | None:
-    """Whether a stretch that is not plain padding is all "blanks" or "labels"."""
+    """Tell whether a stretch holds only "blanks" (with any fill) or only "labels"; else None."""
     if stop - start > LONGEST:
         return None
     text = tape.read(start, stop).tobytes()

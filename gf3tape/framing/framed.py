@@ -1,4 +1,4 @@
-"""What framing any one disk form yields."""
+"""The result of finding the records in an input, whatever its disk form."""
 
 from typing import NamedTuple
 

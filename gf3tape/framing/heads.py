@@ -1,4 +1,7 @@
-"""Grading how well the bytes at a place show that a record starts there, and that it is whole."""
+"""Judging how well the bytes at a place show that a record starts there, and that it is whole.
+
+The strength of the evidence for a start is the place's "grade", from `NOTHING` to `SURE`.
+"""
 
 from copy import copy
 from typing import Self, TypeVar
@@ -15,7 +18,7 @@ from gf3tape.framing.marking import (
     FirstBytes,
     LineMarks,
     Marking,
-    hold_records,
+    holds_record,
     is_next_line_number,
     learn_marking,
     line_number,
@@ -47,7 +50,7 @@ _HOLE = 32  # so many zero bytes in a row are no slip of the writer
 
 
 class Heads:
-    """What stands at each of some places, read as the start of a record."""
+    """The id, next-record byte, counters and grade at each place where a record may start."""
 
     def __init__(self, tape: TapeCharacters, first: FirstBytes) -> None:
         self.marking, self.starts = tape.marking, first.starts
@@ -80,7 +83,7 @@ class Heads:
         return np.asarray(named if self.marking.chain else named | LAWFUL[self.ids, other.ids])
 
     def counts_to(self, other: Self) -> Mask:
-        """Whether each partner in `other` is a cycle record that is announced and counts on."""
+        """Whether each partner in `other` is the next cycle record, by chain and counters."""
         counted = other.number == self.number + 1
         counted &= other.preceding == self.preceding + self.count
         opens = (other.number == 1) & self.marking.counters
@@ -104,7 +107,7 @@ def _grade_cycles(heads: FirstBytes, marking: Marking) -> NDArray[np.int8]:
     sure = shaped & (count > 0) & (goes_on | opens)
     grade: NDArray[np.int8] = np.maximum(sure * np.int8(SURE), shaped * np.int8(SHAPED))
     odd = np.flatnonzero(heads.is_cycles & ~shaped)
-    grade[odd] = IS_COUNTER[heads.planes[1:, odd]].sum(axis=0) >= HEAD // 2
+    grade[odd] = IS_COUNTER[heads.by_byte[1:, odd]].sum(axis=0) >= HEAD // 2
     return grade
 
 
@@ -128,19 +131,21 @@ def _grade_lined(tape: TapeCharacters, heads: FirstBytes) -> Ints:
         enough = np.where(kinds == SERIES, _MARKS_OF_HEADER, _MARKS_OF_LINES)
         by_habit = ~(marking.has_ids & marking.numbers_by_record)[kinds]
         used_are_right = ((marks.has_id & marks.placed) | ~marks.used | ~marks.due).all(axis=1)
-        grade[batch] = (right >= enough) | used_are_right | (by_habit & marks.worded)
+        grade[batch] = (right >= enough) | used_are_right | (by_habit & marks.opens_with_words)
     return grade
 
 
 def _grade_by_habit(tape: TapeCharacters, starts: Ints, ids: Bytes, first: Ints) -> Ints:
-    """Grade records whose line numbers do not tell a first line from any other.
+    """Grade the starts of lined records whose numbers do not tell a first line from any other.
+
+    `first` has the number on the first line of each.
 
     One is sure if the line before it cannot be of the same record.
     """
     marking = tape.marking
     marks = LineMarks(tape.take(starts, 0, HEADER.width))
     has_ids, has_numbers = marking.has_ids[ids], marking.has_numbers[ids]
-    shaped = np.where(has_numbers, marks.consecutive.all(axis=1), marks.worded)
+    shaped = np.where(has_numbers, marks.consecutive.all(axis=1), marks.opens_with_words)
     earlier = np.maximum(starts - LINE, 0)
     goes_on = has_ids & (tape.take(earlier, 0, 1)[:, 0] == ids) & (starts >= LINE)
     goes_on &= ~has_numbers | is_next_line_number(line_number(tape.take, earlier, 1), first)
@@ -166,8 +171,11 @@ def ends_in_place(tape: TapeCharacters, heads: Heads) -> Mask:
     return placed
 
 
-def proves_itself(tape: TapeCharacters, heads: Heads) -> Mask:
-    """Whether each record is whole by its own marks. One that ends in a user area never is."""
+def whole_by_own_marks(tape: TapeCharacters, heads: Heads) -> Mask:
+    """Whether the line numbers of each record show that it is whole, or it is a test record.
+
+    This is never true of a record that ends in a user area.
+    """
     lined: Mask = (heads.grade >= SHAPED) & (heads.ids != SERIES) & ends_in_place(tape, heads)
     first, last = (line_number(tape.take, heads.starts, line) for line in (1, LINES))
     lined &= ((last - first) % 1000 == LINES - 1) | ~tape.marking.has_numbers[heads.ids]
@@ -183,12 +191,12 @@ def made_of_two(tape: TapeCharacters, heads: Heads) -> Mask:
         marks = LineMarks(tape.take(heads.starts[batch]))
         last_four = numbered_lines(heads.ids[batch])[:, None] - np.arange(1, 5)
         foreign = np.take_along_axis(marks.foreign, last_four, axis=1)
-        astray = foreign & ~np.take_along_axis(marks.placed, last_four, axis=1)
+        misnumbered = foreign & ~np.take_along_axis(marks.placed, last_four, axis=1)
         # Where only the ids are wrong, no more than the id of some lines of text is in doubt.
         only_ids = (marks.consecutive | ~marks.due[:, 1:]).all(axis=1)
         only_ids &= ~(marks.foreign & (marks.ids != BLANK))[:, :FIXED_LINES].any(axis=1)
         only_ids &= ~np.isin(heads.ids[batch], DEFINITIONS) | (marks.ids[:, -1] == BLANK)
-        torn[batch] = (foreign.all(axis=1) | astray[:, :2].all(axis=1)) & ~only_ids
+        torn[batch] = (foreign.all(axis=1) | misnumbered[:, :2].all(axis=1)) & ~only_ids
     return torn
 
 
@@ -216,7 +224,10 @@ def looks_like_gf3(heads: Heads) -> bool:
 
 
 def learn_heads(tape: Tape, starts: Ints) -> tuple[Tape, Heads]:
-    """Learn the marking from the places that hold records, and grade all the places by it."""
+    """Learn the marking from the places that hold records, and grade all the places by it.
+
+    Returns the tape with that marking, and the heads at `starts`.
+    """
     first = FirstBytes(tape.take, starts)
-    tape = tape.with_marking(learn_marking(first.only(hold_records(first))))
+    tape = tape.with_marking(learn_marking(first.only(holds_record(first))))
     return tape, Heads(tape, first)

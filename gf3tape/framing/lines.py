@@ -61,7 +61,7 @@ def wide_encoding(data: Bytes) -> str | None:
 
 
 def narrow(data: Bytes, encoding: str) -> Bytes:
-    """Unicode text with one byte for each character, so that columns stay where they were."""
+    """Re-encode Unicode text with one byte for each character, so that no column moves."""
     chunks = (data[at : at + _CHUNK].tobytes() for at in range(0, len(data), _CHUNK))
     narrowed = bytearray()
     for text in codecs.iterdecode(chunks, encoding, "replace"):
@@ -124,7 +124,7 @@ def _newlines(units: NDArray[np.unsignedinteger], newline: int) -> Iterator[Ints
 
 
 def line_starts(data: Bytes, style: Style, encoding: str | None = None) -> Ints:
-    """The offset of each line, and of what follows the last line end."""
+    """Find the byte offset of each line, and of what follows the last line end."""
     size = 2 if encoding in _UTF16 else 1
     units = data[: len(data) // size * size].view(_UTF16.get(encoding or "", "u1"))
     starts = np.concatenate([np.array([-1]), *_newlines(units, style.newline)])
@@ -134,7 +134,7 @@ def line_starts(data: Bytes, style: Style, encoding: str | None = None) -> Ints:
 
 
 def split(data: Bytes, charset: Charset, style: Style) -> tuple[PaddedLines, bool]:
-    """The lines of a file, and whether the last one has its line end."""
+    """Split a file into lines. Returns the lines, and whether the last one has its line end."""
     tail = data[-_CHUNK:].tobytes()
     data = data[: len(data) - len(tail) + len(tail.rstrip(b"\0\x1a"))]
     starts = line_starts(data, style)
@@ -154,7 +154,7 @@ def split(data: Bytes, charset: Charset, style: Style) -> tuple[PaddedLines, boo
 
 
 def counts_characters(lines: PaddedLines) -> bool:
-    """Whether the file is UTF-8 whose columns count characters, where a tape's count bytes."""
+    """Whether the file is UTF-8 whose lines have their width in characters, and not in bytes."""
     if lines.charset is not ASCII:
         return False
     fits_in_bytes = too_long = has_letters = False
@@ -162,9 +162,8 @@ def counts_characters(lines: PaddedLines) -> bool:
         chunk = lines.data[at : at + _CHUNK]
         if chunk.max() >= 0xC2:
             pairs = (chunk[:-1] >= 0xC2) & (chunk[1:] >> 6 == 2)
-            lengths = lines.lengths[
-                lines.starts.searchsorted(np.flatnonzero(pairs) + at, "right") - 1
-            ]
+            holders = lines.starts.searchsorted(np.flatnonzero(pairs) + at, "right") - 1
+            lengths = lines.lengths[holders]
             has_letters |= bool(len(lengths))
             fits_in_bytes |= bool((lengths == lines.width).any())
             too_long |= bool((lengths > lines.width).any())

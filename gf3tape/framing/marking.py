@@ -110,12 +110,15 @@ def number(columns: Bytes) -> NDArray[Any]:
 
 
 def line_number(take: Take, starts: Ints, line: int) -> Ints:
-    """Read the number at the end of one line, from 1, of each record."""
+    """Read the number at the end of line `line` (from 1) of each record; -1 if it has none."""
     return number(take(starts, line * LINE - 3, line * LINE).T)
 
 
 def is_next_line_number(earlier: Ints, later: Ints) -> Mask:
-    """Whether each line number follows another. After 999 comes 000, or with some writers 001."""
+    """Whether each `later` line number is the next after the `earlier` one.
+
+    After 999 comes 000, or with some writers 001.
+    """
     return np.asarray(
         (earlier >= 0) & ((later == earlier + 1) | ((earlier == 999) & (later >> 1 == 0)))
     )
@@ -127,7 +130,12 @@ def numbered_lines(ids: Bytes) -> Ints:
 
 
 class LineMarks:
-    """The id and number on each line of some records, or of their first lines (GF3 4.1.4)."""
+    """The id and number on each line of some records, or of their first lines (GF3 4.1.4).
+
+    The arrays have a row for each record and a column for each line. `due` marks the lines that
+    should have an id and a number, `placed` those whose number fits their place in the record, and
+    `consecutive` those whose number the next line goes on from.
+    """
 
     def __init__(self, records: Bytes) -> None:
         self._lines = lines = records.reshape(len(records), records.shape[1] // LINE, LINE)
@@ -150,8 +158,8 @@ class LineMarks:
         return np.asarray(self.used & ~self.has_id)
 
     @property
-    def worded(self) -> Mask:
-        """Which records open with words or with nothing, as values seldom do."""
+    def opens_with_words(self) -> Mask:
+        """Which records open with words, blanks or a terminator's nines, as values seldom do."""
         text = self._lines[:, :FIXED_LINES, 1 : LINE_NUMBER.start]
         letters = (text | np.uint8(0x20)) - np.uint8(ord("a")) < 26
         pairs = (letters[:, :, 1:] & letters[:, :, :-1]).sum(axis=(1, 2))
@@ -165,21 +173,25 @@ class LineMarks:
 
 
 class FirstBytes:
-    """The first bytes at each of some places, read once for all that judges them."""
+    """The id, next-record byte and counters at each place where a record may start.
+
+    They are read once, for all the tests that need them. `lined` has the indexes of the places that
+    start with the id of a lined record.
+    """
 
     def __init__(self, take: Take, starts: Ints) -> None:
         self.take, self.starts = take, starts
         # A row for each byte, as numpy is slow along an axis as short as a head.
         heads = np.ascontiguousarray(take(starts, 0, CYCLE_HEAD.width))
-        self.planes: Bytes = np.ascontiguousarray(heads.T)
-        self.ids, self.nexts = self.planes[:2]
+        self.by_byte: Bytes = np.ascontiguousarray(heads.T)
+        self.ids, self.nexts = self.by_byte[:2]
         self.is_cycles: Mask = self.ids == CYCLES
         # What a cycle record's three counters would be, or -1.
-        self.count, self.preceding, self.number = (number(self.planes[c]) for c in _COUNTERS)
+        self.count, self.preceding, self.number = (number(self.by_byte[c]) for c in _COUNTERS)
         self.lined: Ints = np.flatnonzero(IS_LINED.take(self.ids))
 
     def only(self, chosen: Mask) -> "FirstBytes":
-        """Keep some of the places."""
+        """Give the first bytes of only the `chosen` places."""
         return self if chosen.all() else FirstBytes(self.take, self.starts[chosen])
 
     @cached_property
@@ -189,17 +201,17 @@ class FirstBytes:
         return number(text.T[[[0, LINE], [1, LINE + 1], [2, LINE + 2]]])
 
 
-def hold_records(first: FirstBytes, *, ordered: bool = True) -> Mask:
-    """Mark the places that hold a record by some writer's marks.
+def holds_record(first: FirstBytes, *, ordered: bool = True) -> Mask:
+    """Mark the places that hold a record, allowing for any writer's way of marking records.
 
     If the places are `ordered`, a record with few marks must be one that may follow the last.
     """
-    ids, planes, lined = first.ids, first.planes, first.lined
-    unknown = (first.count == UNKNOWN_COUNT) & (planes[6] != NINE)  # but not a stretch of nines
+    ids, by_byte, lined = first.ids, first.by_byte, first.lined
+    unknown = (first.count == UNKNOWN_COUNT) & (by_byte[6] != NINE)  # but not a stretch of nines
     found: Mask = first.is_cycles & ((first.count <= RECORD) | unknown)
     odd = np.flatnonzero(found & ((first.count | first.preceding | first.number) < 0))
-    found[odd] = IS_COUNTER[planes[2:, odd]].all(axis=0)
-    found |= (planes == TEST).all(axis=0)
+    found[odd] = IS_COUNTER[by_byte[2:, odd]].all(axis=0)
+    found |= (by_byte == TEST).all(axis=0)
 
     found[lined] = is_next_line_number(*first.line_numbers)
     unnumbered = lined[~found[lined]]
@@ -209,7 +221,7 @@ def hold_records(first: FirstBytes, *, ordered: bool = True) -> Mask:
         unnumbered = unnumbered[may_follow | (earlier < 0)]
     for batch in in_chunks(unnumbered):
         marks = LineMarks(first.take(first.starts[batch], 0, HEADER.width))
-        found[batch] = marks.worded | (marks.consecutive.sum(axis=1) >= 2)
+        found[batch] = marks.opens_with_words | (marks.consecutive.sum(axis=1) >= 2)
     return found
 
 
@@ -223,38 +235,41 @@ def learn_marking(first: FirstBytes) -> Marking:
     telling = (ids != TEST) & ~(first.is_cycles & np.append(first.is_cycles[1:], False))
     starts, ids = starts[telling], ids[telling]
     by_kind = [starts[ids == kind] for kind in np.flatnonzero(np.bincount(ids))]
-    records = take(
-        np.concatenate([some[:: len(some) // _SAMPLE + 1] for some in by_kind]), 0, RECORD
-    )
+    sample = np.concatenate([some[:: len(some) // _SAMPLE + 1] for some in by_kind])
+    records = take(sample, 0, RECORD)
     kinds, marks = records[:, 0], LineMarks(records)
     lacks_ids, lacks_numbers = _lacking_marks(marks)
-    numbered_on = set(kinds[_numbers_on(*marks.numbers[:, :2].T)].tolist())
+    numbered_on = set(kinds[_is_numbered_on(*marks.numbers[:, :2].T)].tolist())
     # Notes may number on for long before they wrap, so all of them are looked at.
-    if _numbers_on(*first.line_numbers[:, lined_ids == NOTE]).any():
+    if _is_numbered_on(*first.line_numbers[:, lined_ids == NOTE]).any():
         numbered_on.add(NOTE)
 
     seen = set(kinds.tolist())
+    without_ids = {kind for kind in seen if _at_least_half(lacks_ids[kinds == kind])}
+    without_numbers = {kind for kind in seen if _at_least_half(lacks_numbers[kinds == kind])}
     return Marking(
-        no_ids=_with_unseen({k for k in seen if _at_least_half(lacks_ids[kinds == k])}, seen),
-        no_numbers=_with_unseen(
-            {k for k in seen if _at_least_half(lacks_numbers[kinds == k])}, seen
-        ),
+        no_ids=_with_unseen(without_ids, seen),
+        no_numbers=_with_unseen(without_numbers, seen),
         numbered_on=_with_unseen(numbered_on, seen),
         nul_padded=_nul_padded(records),
         chain=_keeps_chain(first.ids, first.nexts),
-        counters=_keeps_count(first),
+        counters=_keeps_counters(first),
     )
 
 
-def _numbers_on(first: Ints, second: Ints) -> Mask:
-    """Whether the numbers of each record's first two lines follow, but not from a due start."""
+def _is_numbered_on(first: Ints, second: Ints) -> Mask:
+    """Whether each record's lines are numbered in order, but from a start that GF3 does not give.
+
+    `first` and `second` have the numbers of its first two lines.
+    """
     return np.asarray(is_next_line_number(first, second) & (first % LINES != 1))
 
 
 def _with_unseen(departing: set[int], seen: set[int]) -> bytes:
     """List the ids of the lined records that depart from GF3 in some way.
 
-    `departing` are those that were `seen` to. If all that were seen do, the others will too.
+    `seen` has the ids on the tape, and `departing` those among them that depart. If all the lined
+    ones do, the kinds that were not seen are taken to depart too.
     """
     all_depart = seen - {CYCLES} <= departing
     return bytes(kind for kind in LINED if all_depart or kind in departing)
@@ -275,7 +290,10 @@ def _lacking_marks(marks: LineMarks) -> tuple[Mask, Mask]:
 
 
 def _nul_padded(records: Bytes) -> bytes:
-    """The ids of the records that are padded with NULs. One routine writes all those of lines."""
+    """List the ids of the records that are padded with NULs.
+
+    A program pads all its text records alike, so one such kind is evidence for the others.
+    """
     if records.all():
         return b""
     kinds = records[:, 0]
@@ -311,7 +329,7 @@ def _keeps_chain(ids: Bytes, nexts: Bytes) -> bool:
     return not (wrong > 1 and wrong * 8 > count_lawful(ids[:-1] != ids[1:]))
 
 
-def _keeps_count(first: FirstBytes) -> bool:
+def _keeps_counters(first: FirstBytes) -> bool:
     """Whether the counters of most cycle records start and run as they should."""
     is_cycles = first.is_cycles
     count, preceding, serial = first.count, first.preceding, first.number

@@ -1,4 +1,4 @@
-"""Records out of a dump, and out of blocks that are hurt or that ignore the records."""
+"""Finding the records in a dump, and in blocks that are hurt or that cut across records."""
 
 from collections.abc import Iterator
 
@@ -6,10 +6,10 @@ import numpy as np
 
 from gf3tape.framing.align import find_records, whole_records
 from gf3tape.framing.anchors import find_anchors
-from gf3tape.framing.between import faults_between, sound_heads
+from gf3tape.framing.between import faults_between, head_bytes
 from gf3tape.framing.blocks import Blocks
 from gf3tape.framing.characters import TapeCharacters, gather
-from gf3tape.framing.faults import Fault, by_cause
+from gf3tape.framing.faults import Fault, merge_torn_records
 from gf3tape.framing.framed import FramedRecords
 from gf3tape.framing.grid import SECTOR
 from gf3tape.records.headers import FILE, NO_MORE, TAPE, TEST
@@ -44,7 +44,7 @@ def salvage_blocks(blocks: Blocks) -> FramedRecords:
 
 def _read_by_block(blocks: Blocks) -> FramedRecords:
     """Take the sound records that are in place, and search only the blocks in which some moved."""
-    tape, by_block, heads, _, sound = blocks.slots
+    tape, by_block, heads, _, sound = blocks.record_places
     lows, highs = blocks.starts, blocks.starts + blocks.lengths
     searched = blocks.uneven.copy()
     hurt = distinct_values(by_block.owners[~sound & by_block.spread(blocks.lengths > RECORD)])
@@ -74,7 +74,7 @@ def _hold_moved_records(tape: TapeCharacters, lows: Ints, highs: Ints) -> Mask:
 
 
 def _as_short_block(blocks: Blocks, fault: Fault) -> Fault:
-    """Lay a loss within a searched block to the block's length.
+    """Turn a fault within a searched block into a "short-block" fault, if it cost a record.
 
     What looks harmless but fills a whole block is the remains of a record too.
     """
@@ -86,12 +86,12 @@ def _as_short_block(blocks: Blocks, fault: Fault) -> Fault:
 
 
 def _unsound_records(blocks: Blocks, lost: Mask) -> Iterator[Fault]:
-    """Name what stands in each of the `lost` slots: padding, zeros, or something unreadable."""
-    tape, starts = blocks.slots.tape, blocks.slots.heads.starts[lost]
+    """Give a fault for each record place that is `lost`: padding, zeros, or unreadable bytes."""
+    tape, starts = blocks.record_places.tape, blocks.record_places.heads.starts[lost]
     first_line = gather(tape.data, starts, LINE)
     padding = _may_fill_blocks(blocks)[lost] & ~first_line.any(axis=1)
-    wiped = blocks.slots.wiped[lost] | ~first_line[:, :_WIPED_HEAD].any(axis=1)
-    for n, (start, head) in enumerate(zip(starts.tolist(), sound_heads(tape, starts), strict=True)):
+    wiped = blocks.record_places.wiped[lost] | ~first_line[:, :_WIPED_HEAD].any(axis=1)
+    for n, (start, head) in enumerate(zip(starts.tolist(), head_bytes(tape, starts), strict=True)):
         if padding[n]:
             yield Fault("padding", 0, start, RECORD, head=head)
         else:
@@ -99,8 +99,8 @@ def _unsound_records(blocks: Blocks, lost: Mask) -> Iterator[Fault]:
 
 
 def _may_fill_blocks(blocks: Blocks) -> Mask:
-    """Mark the slots after the last record of a file, where zeros would only fill up its block."""
-    _, by_block, heads, _, sound = blocks.slots
+    """Mark the record places after a file's last record, where zeros only fill up its block."""
+    _, by_block, heads, _, sound = blocks.record_places
     ends_file = by_block.spread(np.append(blocks.image.marks, True)[blocks.used + 1])
     closes_file = among(heads.nexts, (TEST, TAPE, FILE, NO_MORE)) | (not heads.marking.chain)
     last_sound = np.maximum.accumulate(np.where(sound, np.arange(len(sound)), 0))
@@ -119,4 +119,4 @@ def _read_as_stream(blocks: Blocks) -> FramedRecords:
     tape, starts = find_records(tape, lows, highs, unit=length if RECORD % length else 0)
     faults = list(faults_between(tape, starts, lows, highs))
     framed = blocks.place(tape, starts, block_starts, faults)
-    return framed._replace(faults=list(by_cause(framed.faults)))
+    return framed._replace(faults=list(merge_torn_records(framed.faults)))

@@ -24,7 +24,11 @@ _SAMPLE = 40_000  # lines
 def read_text(
     original: Bytes, data: Bytes, charset: Charset, style: Style, encoding: str | None
 ) -> FramedRecords:
-    """The records of `data`, which is the file `original` with one byte for each character."""
+    """Find the records of a text file.
+
+    `data` is the file `original` with one byte for each character. `encoding` is that of
+    `original`, if it had to be converted.
+    """
     if style.tabs:
         data = np.frombuffer(charset.decode(data).tobytes().expandtabs(), np.uint8)
         data = charset.encode(data)
@@ -37,9 +41,9 @@ def read_text(
     if width == LINE:
         lines, starts = find_records(lines, lows, highs, unit=width)
     else:
-        lines, starts = _one_a_line(lines)
+        lines, starts = _records_of_long_lines(lines)
     trimmed, moved = _moved_columns(lines, starts)
-    starts, ragged = _settle_end(lines, starts[~moved], ended=ended and trimmed)
+    starts, ragged = _judge_last_record(lines, starts[~moved], ended=ended and trimmed)
 
     rewritten = encoding or style.tabs
     places = line_starts(original, style, encoding)[:: style.spacing] if rewritten else lines.starts
@@ -53,7 +57,7 @@ def read_text(
         begin, end = offset(gap.offset), offset(gap.offset + gap.size)
         cut = gap.records and end == len(original) and not ended
         kind: FaultKind = "cut-short" if cut else gap.kind
-        where = _where(lines, gap, style.spacing) if gap.records else ""
+        where = _line_in_words(lines, gap, style.spacing) if gap.records else ""
         faults.append(gap._replace(kind=kind, offset=begin, size=end - begin, detail=where))
     notes = {
         "CRLF": style.crlf,
@@ -68,7 +72,7 @@ def read_text(
     return FramedRecords(form, lines, starts, places[starts // width], faults, ragged=ragged)
 
 
-def _where(lines: PaddedLines, gap: Fault, spacing: int) -> str:
+def _line_in_words(lines: PaddedLines, gap: Fault, spacing: int) -> str:
     """Name the first line of a gap, or else the first there that is too long."""
     first = gap.offset // lines.width
     lengths = lines.lengths[first : first + gap.size // lines.width]
@@ -77,7 +81,7 @@ def _where(lines: PaddedLines, gap: Fault, spacing: int) -> str:
     return f"from line {first * spacing + 1}"
 
 
-def _one_a_line(lines: PaddedLines) -> tuple[PaddedLines, Ints]:
+def _records_of_long_lines(lines: PaddedLines) -> tuple[PaddedLines, Ints]:
     """Find the records of a file that has one on each line.
 
     The result is the lines with their marking learnt, and where the records start.
@@ -93,7 +97,10 @@ def _one_a_line(lines: PaddedLines) -> tuple[PaddedLines, Ints]:
 
 
 def _moved_columns(lines: PaddedLines, starts: Ints) -> tuple[bool, Mask]:
-    """Whether the file is trimmed, and which records have a line that lost or gained bytes."""
+    """Find the records with a line that lost or gained bytes.
+
+    Returns whether the file's lines were trimmed of their last blanks, and a mask of the records.
+    """
     width = lines.width
     index = starts[:, None] // width + np.arange(RECORD // width)  # of each record's lines
     short, long = lines.lengths[index] < width, lines.lengths[index] > width
@@ -119,7 +126,9 @@ def _moved_columns(lines: PaddedLines, starts: Ints) -> tuple[bool, Mask]:
 
 
 def _is_trimmed(lines: PaddedLines, short: int | np.intp, full: Ints) -> bool:
-    """Whether last blanks were cut off: there are many `short` lines, and few that end in one.
+    """Whether the blanks at the ends of lines were cut off.
+
+    They were if the number of `short` lines is large beside that of full lines that end in a blank.
 
     `full` has the lines of full length that could end in a blank.
     """
@@ -129,7 +138,10 @@ def _is_trimmed(lines: PaddedLines, short: int | np.intp, full: Ints) -> bool:
 
 
 def _ends_in_own_number(lines: PaddedLines, short: Ints, places: Ints) -> Mask:
-    """Whether each of some short lines ends in the number due, which shows that it has shrunk."""
+    """Whether each `short` line ends in its own line number, which shows that it lost bytes.
+
+    `places` has the place of each line in its record, from 0.
+    """
     lengths = lines.lengths[short]
     tails = gather(lines.data, lines.starts[short] + np.maximum(lengths - 3, 0), 3)
     found = number(lines.charset.decode(tails).T)
@@ -137,7 +149,7 @@ def _ends_in_own_number(lines: PaddedLines, short: Ints, places: Ints) -> Mask:
 
 
 def _overflows(lines: PaddedLines, long: Ints) -> Mask:
-    """Whether each of these lines holds more than blanks past its last column."""
+    """Whether each of the `long` lines holds more than blanks past its last column."""
     excess = lines.lengths[long] - lines.width
     over: Mask = excess > _MARGIN
     for part in chunks(len(long)):
@@ -147,7 +159,7 @@ def _overflows(lines: PaddedLines, long: Ints) -> Mask:
     return over
 
 
-def _settle_end(lines: PaddedLines, starts: Ints, *, ended: bool) -> tuple[Ints, bool]:
+def _judge_last_record(lines: PaddedLines, starts: Ints, *, ended: bool) -> tuple[Ints, bool]:
     """Decide whether the last lines of a file are a record that has lost only blanks.
 
     `ended` says that the last line is as long as it should be, though it be short. The result is

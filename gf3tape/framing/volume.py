@@ -65,7 +65,7 @@ class Volume:
         return len(self._starts)
 
     def take(self, records: NDArray[np.intp], start: int = 0, stop: int = RECORD) -> Bytes:
-        """Bytes `start` to `stop` of each record, in ASCII. It may be a read-only view."""
+        """Give bytes `start` to `stop` of each record, in ASCII. It may be a read-only view."""
         if (tape := self._tape) is None:
             raise UsageError(f"{self.name} is closed; open it again to read it.")
         if stop <= CYCLE_HEAD.width:

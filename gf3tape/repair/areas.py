@@ -44,7 +44,7 @@ class _StoredColumn(NamedTuple):
     starts: Indexes
 
     def bytes_of(self, rows: Mask | Indexes, width: int) -> tuple[Indexes, Indexes]:
-        """Index the characters of some of its fields in their records."""
+        """Give the index, into the records' characters, of this parameter's fields in `rows`."""
         return self.records[rows, None], self.starts[rows, None] + np.arange(width)
 
 
@@ -63,32 +63,43 @@ class AreaRepair:
 
     def __init__(self, area: Area, survey: Iterable[AreaRecords], *, blank_is_zero: bool) -> None:
         self._area, self._blank_is_zero = area, blank_is_zero
-        self._given = given = area.definition.parameters
-        once = len(area.definition.header_parameters)
+        self._given = area.definition.parameters
+        self.changes: Counter[tuple[str, str]] = Counter()
+        constants = len(area.definition.header_parameters)
         columns = {
-            column.index + once * (column.level == Level.CYCLE): column
+            column.index + (constants if column.level == Level.CYCLE else 0): column
             for column in Namer().schema(None, area, has_cycles=True).columns
         }
         self._has_exponent = {number for number, column in columns.items() if column.exponent}
-        self.changes: Counter[tuple[str, str]] = Counter()
-        free = [_dummies(parameter) for parameter in given]
-        needs_dummy = [False] * len(given)
-        for records in survey:
+
+        free_dummies, needs_dummy = self._survey(survey)
+        self._parameters = list(map(_repaired_parameter, self._given, free_dummies, needs_dummy))
+
+        named_by_code = {number for number, column in columns.items() if not column.qualifies}
+        lines = tuple(_with_discriminators(self._parameters, named_by_code))
+        repaired = Definition(area.definition.format, lines[:constants], lines[constants:])
+        self.definition = conforming(area, repaired)
+
+    def _survey(self, batches: Iterable[AreaRecords]) -> tuple[list[list[int]], list[bool]]:
+        """Read all the records, and count in `changes` the values that must be rewritten.
+
+        Returns, for each parameter, the dummies that no value uses, and whether it needs a dummy.
+        """
+        free = [_possible_dummies(parameter) for parameter in self._given]
+        needs_dummy = [False] * len(self._given)
+        for records in batches:
             for number, cells, missing, _, _ in self._columns(records):
-                code = given[number].code
+                parameter = self._given[number]
                 if not isinstance(cells, Numbers):
-                    self.changes[code, "garbled"] += int((cells < BLANK).any(axis=1).sum())
+                    garbled = int((cells < BLANK).any(axis=1).sum())
+                    self.changes[parameter.code, "garbled"] += garbled
                     continue
-                unread = int((missing & ~_is_dummy(cells, given[number].dummy)).sum())
-                self.changes[code, "missing"] += unread
+                unread = int((missing & ~_is_dummy(cells, parameter.dummy)).sum())
+                self.changes[parameter.code, "missing"] += unread
                 needs_dummy[number] |= unread > 0
                 in_use = np.isin(free[number], cells.whole()[~missing])
                 free[number] = list(compress(free[number], ~in_use))
-        self._parameters = list(map(_repaired, given, free, needs_dummy))
-        named_by_code = {number for number, column in columns.items() if not column.qualifies}
-        lines = _told_apart(self._parameters, named_by_code)
-        parameters = tuple(lines[:once]), tuple(lines[once:])
-        self.definition = conforming(area, Definition(area.definition.format, *parameters))
+        return free, needs_dummy
 
     def _columns(self, records: AreaRecords) -> Iterator[_StoredColumn]:
         """Read each parameter of some records, and find where a reader takes it as missing."""
@@ -150,7 +161,7 @@ def _unreadable(cells: Numbers, parameter: Parameter, exponents: Floats | None) 
 
 
 def _as_floats(cells: Numbers | Chars, parameter: Parameter) -> Floats:
-    """Read an EEEE, which may hold its digits as text."""
+    """Read the values of an exponent parameter (EEEE), which may hold its digits as text."""
     if not isinstance(cells, Numbers):
         return as_numbers(as_text(cells))[0]
     digits = Numbers(cells.digits, cells.places)  # a blank that is not missing is zero
@@ -160,10 +171,11 @@ def _as_floats(cells: Numbers | Chars, parameter: Parameter) -> Floats:
 def _respell(records: Chars, column: _StoredColumn, cells: Numbers, parameter: Parameter) -> None:
     """Write zeros for blanks that count as zeros, and drop exponents where the field has room."""
     width, powers = parameter.width, cells.flagged(fortran.EXPONENT) & ~column.missing
-    loose = cells.flagged(fortran.INNER_BLANK | fortran.ALL_BLANK) & ~column.missing & ~powers
-    chars = records[column.bytes_of(loose, width)]
+    has_blanks = cells.flagged(fortran.INNER_BLANK | fortran.ALL_BLANK) & ~column.missing & ~powers
+    chars = records[column.bytes_of(has_blanks, width)]
     begun = np.logical_or.accumulate(chars != BLANK, axis=1) | (np.arange(width) == width - 1)
-    records[column.bytes_of(loose, width)] = np.where(begun & (chars == BLANK), ord("0"), chars)
+    with_zeros = np.where(begun & (chars == BLANK), ord("0"), chars)
+    records[column.bytes_of(has_blanks, width)] = with_zeros
     runs = [np.flatnonzero(powers)]
     while runs:
         if len(rows := runs.pop()):
@@ -176,7 +188,7 @@ def _respell(records: Chars, column: _StoredColumn, cells: Numbers, parameter: P
 
 
 def _is_dummy(cells: Numbers, dummy: int | None) -> Mask:
-    """Find the fields that are that dummy, plainly written."""
+    """Mark the fields that hold `dummy`, plainly written."""
     odd = cells.flagged(
         fortran.ALL_BLANK | fortran.INVALID | fortran.INNER_BLANK | fortran.EXPONENT
     )
@@ -184,12 +196,12 @@ def _is_dummy(cells: Numbers, dummy: int | None) -> Mask:
 
 
 def _dummy_text(parameter: Parameter) -> str:
-    """Spell a parameter's dummy. Where every one is in use as a value, it has only blanks."""
+    """Spell a parameter's dummy to fill its field. A parameter with no dummy gives blanks."""
     text = "" if parameter.dummy is None else f"{parameter.dummy}{'.' * (parameter.mode == 'F')}"
     return text.rjust(parameter.width)
 
 
-def _dummies(parameter: Parameter) -> list[int]:
+def _possible_dummies(parameter: Parameter) -> list[int]:
     """List the dummies that a field has room for: its own, and then the least likely values."""
     room = parameter.width - (parameter.mode == "F")
     repeated = (
@@ -202,8 +214,11 @@ def _dummies(parameter: Parameter) -> list[int]:
     return [dummy for dummy in (*current, *repeated) if len(str(dummy)) <= room]
 
 
-def _repaired(parameter: Parameter, free: list[int], needs_dummy: bool) -> Parameter:
-    """Give a parameter scale factors that can be read, and a dummy that fits."""
+def _repaired_parameter(parameter: Parameter, free: list[int], needs_dummy: bool) -> Parameter:
+    """Give a parameter scale factors that can be read, and a dummy that fits its field.
+
+    If it `needs_dummy`, it takes the first of `free`, the dummies that no value uses.
+    """
     if parameter.mode == "A":
         return parameter
     if parameter.scale is None or parameter.offset is None:
@@ -214,7 +229,9 @@ def _repaired(parameter: Parameter, free: list[int], needs_dummy: bool) -> Param
     return parameter if fits else replace(parameter, dummy=None)
 
 
-def _told_apart(parameters: Sequence[Parameter], named_by_code: Set[int]) -> list[Parameter]:
+def _with_discriminators(
+    parameters: Sequence[Parameter], named_by_code: Set[int]
+) -> list[Parameter]:
     """Give discriminators to repeated flags and exponents (GF3 5.2.6).
 
     Those that are `named_by_code` keep what they have, or their columns would be renamed.
@@ -232,7 +249,7 @@ def _told_apart(parameters: Sequence[Parameter], named_by_code: Set[int]) -> lis
 
 
 def conforming(area: Area, definition: Definition) -> bytes:
-    """Build a definition for this area, with its own FORMAT if nothing is wrong in that."""
+    """Build the records of a definition for an area, with a new FORMAT if its own is faulty."""
     kind = next(kind for kind, user in DEFINES.items() if user == area.record_id)
     try:
         return given_layout(kind, definition).records

@@ -44,7 +44,9 @@ def copy(
     from_code: str | None = None,
     **reading: Any,
 ) -> Written:
-    """Copy an open tape, or anything that `gf3tape.open` takes. The findings include its own.
+    """Copy an open tape, or anything that `gf3tape.open` takes, to a new tape.
+
+    The findings of the result include those of reading the old tape.
 
     Every record keeps its characters, unless there is a selection (`files`, `series`), a
     `reel_feet` or `repair`. Then the tape is built anew around its series. With `repair`, what
@@ -64,7 +66,10 @@ def copy(
 
 
 def unrepaired(written: Written) -> list[str]:
-    """Check a repaired tape, unless it went to a stream, and list the breaches that remain."""
+    """Check a repaired tape, and list the codes of the errors and warnings that remain.
+
+    A tape that was written to a stream cannot be checked, and gives none.
+    """
     from gf3tape.checker.run import check  # which a plain copy need not wait for
 
     if not (written.paths and all(path.is_file() for path in written.paths)):
@@ -75,7 +80,7 @@ def unrepaired(written: Written) -> list[str]:
 
 def _duplicate(stream: Stream, output: Output, findings: Findings) -> Written:
     """Write every sound record as it is, each reel to its own file."""
-    marks = _marks(stream)
+    marks = _marks_to_write(stream)
     reels = Runs([sum(map(len, volumes)) for volumes in reels_of(stream.volumes)])
     with output.whole(len(reels), findings) as sinks:
         for first, stop, sink in zip(reels.starts, reels.ends, sinks, strict=False):
@@ -88,8 +93,11 @@ def _duplicate(stream: Stream, output: Output, findings: Findings) -> Written:
     return Written(output.paths(len(reels)), findings)
 
 
-def _marks(stream: Stream) -> Indexes:
-    """Count the marks before each record. A form that has none gets those that are due."""
+def _marks_to_write(stream: Stream) -> Indexes:
+    """Count the tape marks before each record, and after the last.
+
+    An input that has no marks gets those that GF3 calls for.
+    """
     unmarked = np.array([not len(volume.marks) for volume in stream.volumes])[stream.volume_of]
     return np.where(np.append(False, unmarked), due_marks(stream.ids), stream.marks)
 

@@ -29,30 +29,31 @@ _CHANGES = {
 _SHOWN = 20  # findings of one code
 
 
-def _plain(text: str) -> str:
+def _gf3_text(text: str) -> str:
+    """Put a message into the GF3 character set, without its quotation marks."""
     return fold(text.replace("'", "").replace("`", ""))
 
 
 def found(findings: Findings) -> Iterator[str]:
-    """List the errors and warnings of the old tape, at their places on it."""
+    """Word the errors and warnings of the old tape as lines of notes, with their places on it."""
     groups = {c: group for c, group in findings.grouped().items() if group[0].severity != "note"}
     if groups:
         yield "READING THE OLD TAPE FOUND THE FOLLOWING. THE PLACES ARE THOSE ON IT."
     for code, group in groups.items():
-        yield _plain(f"{code}, {counted(findings.counts[code], 'time')}. {group[0].action}")
+        yield _gf3_text(f"{code}, {counted(findings.counts[code], 'time')}. {group[0].action}")
         for finding in group[:_SHOWN]:
             place = replace(finding, source=None, offset=None).place
-            yield _plain(f"- {place}{': ' if place else ''}{finding.message}")
+            yield _gf3_text(f"- {place}{': ' if place else ''}{finding.message}")
 
 
 def changed(changes: Counter[tuple[str, str]]) -> Iterator[str]:
     """Say how many values of each parameter were rewritten, and why."""
     for (code, what), count in (+changes).items():
-        yield _plain(f"{counted(count, 'value')} of {code} {_CHANGES[what]}.")
+        yield _gf3_text(f"{counted(count, 'value')} of {code} {_CHANGES[what]}.")
 
 
 def left_out(series: Series) -> Iterator[str]:
-    """Give all that is known of a series that has no data left."""
+    """Word as lines of notes all that is known of a series that is left out for lack of data."""
     yield (
         f"SERIES {series.number} OF FILE {series.file} LOST ALL ITS DATA AND IS LEFT OUT, "
         "SO THE SERIES AFTER IT HAVE LOWER NUMBERS THAN THEY HAD."
@@ -62,19 +63,18 @@ def left_out(series: Series) -> Iterator[str]:
 
 
 def header_gave(series: Series) -> Iterator[str]:
-    """Give the name, start, position and constants of a series, if its header survives."""
+    """Word a line with the name, start, position and constants of a series, if it has a header."""
     if header := series.header:
         names = ("identifier", "start", "latitude", "longitude")
         known = {name: getattr(header, name) for name in names} | dict(series.constants)
         given = (f"{n} {v}" for n, v in known.items() if v not in (None, "") and v == v)
-        yield _plain(f"- Its header gave: {', '.join(given) or 'nothing'}.")
+        yield _gf3_text(f"- Its header gave: {', '.join(given) or 'nothing'}.")
 
 
 def start_withheld(header: Header) -> list[str]:
-    """Give the start of a series whose new header must not have it."""
+    """Word the lines that give a series' start time, and say why its new header omits it."""
+    start = header.start or "unknown"
     return [
         "ITS CONSTANTS, WHICH MAY HAVE HELD A PART OF THE DATE, WERE LOST. LEST IT",
-        _plain(
-            f"DATE THE CYCLES WRONGLY, ITS START IS ONLY GIVEN HERE: {header.start or 'unknown'}"
-        ),
+        _gf3_text(f"DATE THE CYCLES WRONGLY, ITS START IS ONLY GIVEN HERE: {start}"),
     ]

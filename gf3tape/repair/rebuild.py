@@ -33,10 +33,11 @@ class Rebuilder:
     """Plans and builds the data files of the new tape.
 
     In its plan, `series` and `definition` are indexes into the old tape's series and areas, and
-    `row` is the old entry of a record, or LOST; `source` counts the series that are written.
-    A file that has lost all its series gets a
-    stand-in, whose index is one past the last. Without `repair`, records keep all their
-    characters but those of the chain and the counts.
+    `source` counts the series that are written. `row` is the old entry of a record, or LOST; for a
+    note, it is the record's place among the notes of its series.
+
+    A file that has lost all its series gets a stand-in series, whose index is one past the last.
+    Without `repair`, records keep all their characters but those of the chain and the counts.
 
     Attributes:
         left_out: Notes on the series that the new tape cannot hold.
@@ -66,11 +67,11 @@ class Rebuilder:
         self._continued[outline.owners[notes[in_header]]] = True
 
         # By series, with one more item for the stand-in.
-        self._openings = np.append(outline.series, LOST)
+        self._header_entries = np.append(outline.series, LOST)
         self._damaged = np.append(outline.damaged, True)
         self._emptied = self._damaged.copy()
         self._emptied[:-1] &= tape.table().rows_by_series == 0
-        self._timeless = self._timeless_series()
+        self._date_in_doubt = self._find_dates_in_doubt()
         self._notes = lru_cache(maxsize=16)(self._note_records)
 
     @property
@@ -78,13 +79,13 @@ class Rebuilder:
         """How many values are rewritten, by code and by what is done to them."""
         return sum((repair.changes for repair in self._repairs.values()), Counter())
 
-    def _timeless_series(self) -> Mask:
+    def _find_dates_in_doubt(self) -> Mask:
         """Find the series whose lost constants may have held a part of the cycles' date."""
-        timeless = self._tape.table().series_having(clock_of) & self._outline.constants_lost
-        return np.append(timeless, False)
+        in_doubt = self._tape.table().series_having(clock_of) & self._outline.constants_lost
+        return np.append(in_doubt, False)
 
     def plan(self, files: Indexes, chosen: Mask) -> TapePlan:
-        """Plan these files, with the chosen series in them."""
+        """Plan a tape of some old files, with the series in them that are `chosen`."""
         series, old_files = self._series_in(files, chosen)
         areas = self._header_areas(series, Runs.of_equal(old_files))
         # The series of a file share one header definition, so a change of it starts a new file.
@@ -111,7 +112,10 @@ class Rebuilder:
         return series[order], of_files[order]
 
     def _header_areas(self, series: Indexes, files: Runs) -> Indexes:
-        """Give the header area of each series. One with none takes a neighbour's in its file."""
+        """Give the index of each series' header area.
+
+        A series that has none takes that of a neighbour in its file.
+        """
         areas = np.append(self._tape.source.header_areas, NO_AREA)[series]
         known = (areas != NO_AREA) & ~self._emptied[series]
         places = np.where(known, np.arange(len(series)), len(series))
@@ -119,37 +123,18 @@ class Rebuilder:
         return np.asarray(np.append(areas, NO_AREA)[np.maximum(last_where(known), first_known)])
 
     def _body(self, series: Indexes, header_areas: Indexes, files: Indexes) -> Plan:
-        """List the records of some series, given the header area and the new file of each."""
-        outline = self._outline
-        place_of = np.full(len(self._openings), NONE)  # in `series`
-        place_of[series] = np.arange(len(series))
-
-        def records(places: Indexes, **fields: object) -> Plan:
-            return steps(len(places), source=places, **fields)
-
-        headers = records(
-            np.arange(len(series)), kind=SERIES, opens=True, row=self._openings[series]
-        )
-        entries = np.setdiff1d(outline.data, outline.series, assume_unique=True)
-        entries = entries[place_of[outline.series_of[entries]] != NONE]
-        data = records(
-            place_of[outline.series_of[entries]],
-            kind=outline.entries.kinds[entries],
-            definition=outline.definitions.in_force[entries],
-            row=entries,
-        )
+        """Plan the records of some series, given the header area and the new file of each."""
+        first_entries = self._header_entries[series]
+        sources = np.arange(len(series))
+        headers = steps(len(series), source=sources, kind=SERIES, opens=True, row=first_entries)
+        data = self._data_steps(series)
         is_cycles = data["kind"] == CYCLES
+        continuations, cycles = data[~is_cycles], data[is_cycles]
+        notes = self._note_steps(series)
+        empty_records = self._empty_record_steps(series, cycles["source"])
 
-        noted = np.flatnonzero(self._damaged[series] | self._has_notes[self._openings[series]])
-        pages = Runs([len(self._notes(index)) // RECORD for index in series[noted].tolist()])
-        notes = records(pages.spread(noted), kind=NOTE, row=pages.places)
-
-        # A series that lost all its data keeps its number, with a record of no cycles (GF3 3.1.6).
-        hollow = np.setdiff1d(np.flatnonzero(self._emptied[series]), data["source"][is_cycles])
-        plain_area = self._plain_area() if len(hollow) else NO_AREA
-        empty = records(hollow, kind=CYCLES, definition=plain_area, row=LOST)
-
-        body = np.concatenate([headers, data[~is_cycles], notes, data[is_cycles], empty])
+        # The sort is stable, so each series has its records in this order.
+        body = np.concatenate([headers, continuations, notes, cycles, empty_records])
         body = body[np.argsort(body["source"], kind="stable")]
         places, is_header = body["source"], body["kind"] == SERIES
         body["series"], body["file"] = series[places], files[places]
@@ -157,8 +142,43 @@ class Rebuilder:
         body["count"] = self._counts[np.where(body["kind"] == NOTE, LOST, body["row"])]
         return body
 
-    def _plain_area(self) -> int:
-        """Find a cycle definition under which a record of no cycles gives no row, or add one."""
+    def _data_steps(self, series: Indexes) -> Plan:
+        """Plan the usable cycle records and header continuations of some series."""
+        outline = self._outline
+        place_of = np.full(len(self._header_entries), NONE)  # in `series`
+        place_of[series] = np.arange(len(series))
+        entries = np.setdiff1d(outline.data, outline.series, assume_unique=True)
+        entries = entries[place_of[outline.series_of[entries]] != NONE]
+        return steps(
+            len(entries),
+            source=place_of[outline.series_of[entries]],
+            kind=outline.entries.kinds[entries],
+            definition=outline.definitions.in_force[entries],
+            row=entries,
+        )
+
+    def _note_steps(self, series: Indexes) -> Plan:
+        """Plan the plain-language records of some series."""
+        has_notes = self._damaged[series] | self._has_notes[self._header_entries[series]]
+        noted = np.flatnonzero(has_notes)
+        records = Runs([len(self._notes(index)) // RECORD for index in series[noted].tolist()])
+        return steps(records.total, source=records.spread(noted), kind=NOTE, row=records.places)
+
+    def _empty_record_steps(self, series: Indexes, with_cycles: Indexes) -> Plan:
+        """Plan a record of no cycles for each of some series that has lost all its data.
+
+        Such a series then keeps its number (GF3 3.1.6). `with_cycles` has the places in `series`
+        of those that still have a cycle record, and so need no other.
+        """
+        emptied = np.setdiff1d(np.flatnonzero(self._emptied[series]), with_cycles)
+        area = self._area_for_empty_record() if len(emptied) else NO_AREA
+        return steps(len(emptied), source=emptied, kind=CYCLES, definition=area, row=LOST)
+
+    def _area_for_empty_record(self) -> int:
+        """Give the index of a cycle area with no constants, adding one if the tape has none.
+
+        Under such an area, a record of no cycles gives no row.
+        """
         for index, area in enumerate(self._areas):
             if area.record_id == CYCLES and not area.definition.header_parameters:
                 return index
@@ -191,7 +211,7 @@ class Rebuilder:
             if self._repair:
                 chunks = (users[at : at + CHUNK] for at in range(0, len(users), CHUNK))
                 repair = AreaRepair(
-                    area, map(self._take, chunks), blank_is_zero=source.blank_is_zero
+                    area, map(self._old_areas, chunks), blank_is_zero=source.blank_is_zero
                 )
                 self._repairs[index], texts[index] = repair, repair.definition
             elif (key := (area.record_id, area.definition)) in written:
@@ -219,9 +239,8 @@ class Rebuilder:
                     lines = self._text.lines(notes) + [remarks.FILE_LOST] * int(lost[at])
                     heads.append(with_notes(fixed[at].tobytes(), lines))
                 elif has_records[at]:
-                    heads.append(
-                        outline.stream.take(outline.owned(entries[at], FILE, NOTE)).tobytes()
-                    )
+                    with_its_notes = outline.owned(entries[at], FILE, NOTE)
+                    heads.append(outline.stream.take(with_its_notes).tobytes())
                 else:
                     heads.append(old[at].tobytes())
         return heads
@@ -241,7 +260,7 @@ class Rebuilder:
         lines = [remarks.SERIES_DAMAGED]
         if self._emptied[index]:
             lines = [remarks.SERIES_LOST, *self._text.lines(remarks.header_gave(series))]
-        if self._timeless[index] and series.header:
+        if self._date_in_doubt[index] and series.header:
             lines += remarks.start_withheld(series.header)
         return records + note_records(lines)
 
@@ -252,8 +271,8 @@ class Rebuilder:
         chars[records == LOST] = BLANK
         return chars
 
-    def _take(self, plan: Plan) -> AreaRecords:
-        """Copy the old records, with a blank area where that is lost or cannot be used."""
+    def _old_areas(self, plan: Plan) -> AreaRecords:
+        """Copy the old records of some steps, with a blank area where that is lost or unusable."""
         chars, lost = self._old_records(plan["row"]), ~self._usable[plan["row"]]
         chars[lost, HEADER.width :] = BLANK
         return AreaRecords(chars, plan["count"], lost)
@@ -267,7 +286,7 @@ class Rebuilder:
             records[at] = pages.reshape(-1, RECORD)[plan["row"][at]]
         for index, rows in _by_definition(plan):
             alike = plan[rows[~is_note[rows]]]
-            taken = self._take(alike)
+            taken = self._old_areas(alike)
             if index == NO_AREA:
                 taken.chars[:, HEADER.width :] = BLANK
             elif index in self._repairs:
@@ -279,17 +298,21 @@ class Rebuilder:
         return records
 
     def _renew_headers(self, records: Chars, plan: Plan) -> None:
-        """Build afresh the series headers that are repaired, lost, or only their file's."""
-        timeless = self._timeless[plan["series"]]
-        renewed = (plan["kind"] == SERIES) & (self._repair | timeless | (records[:, 0] != SERIES))
+        """Rebuild in place those series headers among `records` that cannot be copied as they are.
+
+        That is all of them with `repair`. Otherwise it is those that are lost, those whose start
+        must be withheld, and file headers that served as series headers.
+        """
+        in_doubt = self._date_in_doubt[plan["series"]]
+        renewed = (plan["kind"] == SERIES) & (self._repair | in_doubt | (records[:, 0] != SERIES))
         if renewed.any():
             if not self._outline.habits.repeats_headers:  # each must repeat the first (GF3 4.5.2)
-                first = self._old_records(self._openings[plan["series"][renewed]])
+                first = self._old_records(self._header_entries[plan["series"][renewed]])
                 records[renewed, : HEADER.width] = first[:, : HEADER.width]
             lost = renewed & (records[:, 0] == BLANK)  # these take the origin that their file gives
             files = self._old_records(self._file_entries[plan["file"][lost]])
             records[lost, _ORIGIN] = files[:, _ORIGIN]
-            HEADER.slot("start").cut(records)[renewed & timeless] = BLANK
+            HEADER.slot("start").cut(records)[renewed & in_doubt] = BLANK
             old = records[renewed, : HEADER.width]
             records[renewed, : HEADER.width] = renewed_headers(old, self._text, SERIES)
 

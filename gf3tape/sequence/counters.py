@@ -54,7 +54,10 @@ class CounterHabits(NamedTuple):
         return not any(counting and counting.restarts_with_series for counting in self)
 
     def ordinals(self, numbers: Floats) -> Floats:
-        """Turn record counters into places in the series, from 1. NaN if they do not tell."""
+        """Turn record counters into places in the series, from 1.
+
+        They are all NaN unless the counter restarts with each series, from a known number.
+        """
         counting = self.number
         if counting and counting.restarts_with_series and counting.first is not None:
             return numbers - counting.first + 1

@@ -78,7 +78,7 @@ class CycleCounts:
             self._count(self._in_cycles(stated), unset)
 
     def _count(self, stated: Floats, unset: Mask) -> None:
-        """Take each stated count that can be right, and count the cycles of the other records."""
+        """Fill `counts`: take each stated count that can be right, and work out the others."""
         room, records = self._room, self._records
         if len(records) == 1 and unset[0] and stated[0] == 0:  # the record may truly be empty
             unset = ~left_over(self._stream, self._area, records, self.counts)
@@ -115,7 +115,7 @@ class CycleCounts:
     def _count_before_padding(self, at: Indexes, unset: Mask) -> None:
         """Set the counts of records `at`, whose stated ones are of no use, from their content.
 
-        Each stated count is also noted as a habit or as a fault.
+        A stated count that is wrong is noted as a habit or as a fault.
         """
         if not len(at):
             return

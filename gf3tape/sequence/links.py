@@ -101,7 +101,7 @@ class Links:
         return len(self.records)
 
     def _find_more_comments(self) -> Indexes:
-        """Find the tape and file headers that only go on with the comments of the one before.
+        """Find the tape and file headers that only continue the comments of the header before.
 
         Such a record repeats the fixed part, or is announced by the flag or by its line numbers.
         """

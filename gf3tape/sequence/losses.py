@@ -289,7 +289,7 @@ class Break:
             self.lost.append(PERHAPS_FILE)
 
     def _add_definitions(self) -> None:
-        """Add stand-ins for the definitions that could still have followed at this level."""
+        """Add stand-ins for the definitions that could have come next under the current header."""
         if self.last == CYCLES:
             return
         if self.level != SERIES and self.last != CYCLE_DEFINITION:

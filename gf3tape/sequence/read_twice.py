@@ -83,7 +83,10 @@ def _find_conflicts(evidence: Evidence, again: Mask, findings: Findings) -> Mask
 
 
 def _is_varied(evidence: Evidence, run: slice) -> bool:
-    """Whether some records are too varied to recur by chance, as dummies and steady values do."""
+    """Whether a run of records is too varied to recur by chance.
+
+    Records of dummies, or of a steady value, may well recur.
+    """
     links = evidence.links
     distinct: set[bytes | str] = set()
     for at in range(run.start, run.stop):

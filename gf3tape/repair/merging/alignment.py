@@ -58,7 +58,7 @@ class Alignment:
         return Alignment(self.readings, self.places[slots])
 
     def table(self, name: str, absent: Any) -> NDArray[Any]:
-        """Lay out one attribute of the readings' places by slot and reading."""
+        """Lay out the readings' attribute `name` by slot and reading. No place gives `absent`."""
         columns = zip(self.readings, self.places.T, strict=True)
         return np.column_stack([np.append(getattr(r, name), absent)[p] for r, p in columns])
 
@@ -89,14 +89,17 @@ class Alignment:
 
     @cached_property
     def _typical(self) -> Mask:
-        """By slot and reading, whether that is the first of the commonest sound copies."""
+        """By slot and reading, whether this is the typical copy: the first of the commonest."""
         digests = self.table("fingerprints", np.zeros((), FINGERPRINT))["whole"]
         equals = np.column_stack([(digests == one[:, None]).sum(axis=1) for one in digests.T])
         chosen = (equals * self.has_copy).argmax(axis=1)
         return np.asarray(self.has_copy & (chosen[:, None] == np.arange(len(self.readings))))
 
     def _of_typical_copy(self, dtype: DTypeLike, ask: Question) -> NDArray[Any]:
-        """Ask about the typical copy of each slot. A slot with no sound copy gets zeros."""
+        """Give for each slot what `ask` says of its typical copy, or zero if it has no sound copy.
+
+        `ask` is called with a reading and some of its places.
+        """
         answers = np.zeros(len(self), dtype)
         for reading, places, typical in zip(
             self.readings, self.places.T, self._typical.T, strict=True
@@ -126,14 +129,17 @@ class Alignment:
 
     @cached_property
     def rules_out_gap(self) -> Mask:
-        """By reading, whether it rules out a loss before each slot, and after the last."""
+        """By slot and reading, whether the reading rules out a loss before the slot.
+
+        There is one more row, for the end of the tape.
+        """
         columns = []
         for reading, places in zip(self.readings, self.places.T, strict=True):
             present = places[places != ABSENT]
-            loose_so_far = np.append(0, np.cumsum(reading.loose))
+            gaps_so_far = np.append(0, np.cumsum(reading.may_lack))
             ends = np.append(present, len(reading)) + 1
-            loose = np.diff(loose_so_far[ends], prepend=0) > 0
-            columns.append(~loose[np.append(0, np.cumsum(places != ABSENT))])
+            may_lack = np.diff(gaps_so_far[ends], prepend=0) > 0
+            columns.append(~may_lack[np.append(0, np.cumsum(places != ABSENT))])
         return np.column_stack(columns)
 
     @cached_property
@@ -143,7 +149,7 @@ class Alignment:
 
     @cached_property
     def follows_directly(self) -> Mask:
-        """Whether some reading has each slot right after the one before it. The end comes last."""
+        """For each slot and the end, whether some reading has it right after the slot before."""
         present = np.pad(self.places != ABSENT, ((1, 1), (0, 0)), constant_values=True)
         return np.asarray((present[:-1] & present[1:] & self.rules_out_gap).any(axis=1))
 
@@ -157,7 +163,9 @@ class Alignment:
 
 
 def align_readings(readings: Sequence[TapeReading]) -> Alignment:
-    """Add the readings one by one, the fullest first.
+    """Line up the places of several readings into the slots of one tape.
+
+    The readings are added one by one, the fullest first.
 
     Where two leave the order of some records open, a third may settle it. So with more than two,
     each is then taken out and added again.
@@ -173,39 +181,37 @@ def align_readings(readings: Sequence[TapeReading]) -> Alignment:
         places = places[(places[:, others] != ABSENT).any(axis=1)]
         so_far = Alignment([readings[n] for n in others], places[:, others])
         places, so_far = places[~so_far.is_false_gap], so_far.keeping(~so_far.is_false_gap)
-        old, new = _pair(*_rows_to_pair(so_far, readings[number]))
+        old, new = _pair_rows(*_rows_to_pair(so_far, readings[number]))
         places = np.where(old[:, None] == ABSENT, ABSENT, np.pad(places, ((0, 1), (0, 0)))[old])
         places[:, number] = new
     return Alignment(readings, places)
 
 
 class _Row(NamedTuple):
-    """One of the two rows of places to be paired. `certain` and `loose` are as in `TapeReading`."""
+    """One of the two sequences of places that are to be paired.
+
+    `certain` and `may_lack` are as in `TapeReading`.
+    """
 
     fingerprints: NDArray[np.void]
     certain: Mask
-    loose: Mask
+    may_lack: Mask
     copies: Indexes  # how often each record comes in this row
     copies_opposite: Indexes  # and in the other
 
     @classmethod
     def of(
-        cls, fingerprints: NDArray[np.void], certain: Mask, loose: Mask, others: NDArray[np.void]
+        cls, fingerprints: NDArray[np.void], certain: Mask, may_lack: Mask, others: NDArray[np.void]
     ) -> "_Row":
         """Make a row, given the fingerprints of the other row."""
         digests = fingerprints["whole"]
-        copies, copies_opposite = _copies(digests, digests), _copies(digests, others["whole"])
+        copies = _count_copies(digests, digests)
+        copies_opposite = _count_copies(digests, others["whole"])
         # Between the two copies of a block that was read twice, no record comes only once.
         in_stretch = np.where(copies > 1, digests + np.cumsum(copies == 1, dtype=np.uint64), 0)
         maybe_read_twice = (copies == 2) & (copies_opposite == 1)
-        maybe_read_twice &= _copies(in_stretch, in_stretch) == 2
-        return cls(
-            fingerprints,
-            certain & ~maybe_read_twice,
-            loose,
-            copies,
-            copies_opposite,
-        )
+        maybe_read_twice &= _count_copies(in_stretch, in_stretch) == 2
+        return cls(fingerprints, certain & ~maybe_read_twice, may_lack, copies, copies_opposite)
 
     @property
     def single(self) -> Mask:
@@ -215,11 +221,11 @@ class _Row(NamedTuple):
     def part(self, start: int, stop: int) -> "_Row":
         """Cut out the places from `start` up to `stop`."""
         places = _Row._make(column[start:stop] for column in self)
-        return places._replace(loose=self.loose[start : stop + 1])
+        return places._replace(may_lack=self.may_lack[start : stop + 1])
 
 
-def _copies(digests: NDArray[np.uint64], among: NDArray[np.uint64]) -> Indexes:
-    """Count how often each digest comes among some others. That of a lost record never does."""
+def _count_copies(digests: NDArray[np.uint64], among: NDArray[np.uint64]) -> Indexes:
+    """Count how often each of `digests` occurs in `among`. That of a lost record counts 0."""
     among = np.sort(among)
     found = np.searchsorted(among, digests, side="right") - np.searchsorted(among, digests)
     return np.asarray(found * (digests != 0))
@@ -228,17 +234,20 @@ def _copies(digests: NDArray[np.uint64], among: NDArray[np.uint64]) -> Indexes:
 def _rows_to_pair(slots: Alignment, reading: TapeReading) -> tuple[_Row, _Row]:
     """Make the two rows of places for adding a reading to the slots of the others."""
     certain = np.asarray(slots.table("certain", False).any(axis=1) & ~slots.is_passed_over)
-    loose = np.asarray(~slots.rules_out_gap.any(axis=1))
+    may_lack = np.asarray(~slots.rules_out_gap.any(axis=1))
     return (
-        _Row.of(slots.fingerprints, certain, loose, reading.fingerprints),
-        _Row.of(reading.fingerprints, reading.certain, reading.loose, slots.fingerprints),
+        _Row.of(slots.fingerprints, certain, may_lack, reading.fingerprints),
+        _Row.of(reading.fingerprints, reading.certain, reading.may_lack, slots.fingerprints),
     )
 
 
-def _pair(old: _Row, new: _Row) -> Indexes:
-    """Merge two rows. Gives each slot's place in the old one and in the new, or ABSENT."""
+def _pair_rows(old: _Row, new: _Row) -> Indexes:
+    """Pair the places of two rows into slots.
+
+    Returns two arrays: each slot's place in `old`, and its place in `new`. Either may be ABSENT.
+    """
     likely = _likely_pairs(old, new)
-    settled = _settled(likely, old, new)
+    settled = _well_inside_runs(likely, old, new)
     bounds = np.vstack([[-1, -1], likely[settled], [len(old.fingerprints), len(new.fingerprints)]])
     pieces, done = [], 1
     for at in np.flatnonzero((np.diff(bounds, axis=0) > 1).any(axis=1)).tolist():
@@ -252,50 +261,59 @@ def _pair(old: _Row, new: _Row) -> Indexes:
 
 
 def _likely_pairs(old: _Row, new: _Row) -> Indexes:
-    """Pair the records that come once in each row, and the equal ones that run on from those."""
-    singles = [np.flatnonzero(row.single) for row in (old, new)]
-    anchors = np.column_stack(
-        [
-            at[np.argsort(row.fingerprints["whole"][at])]
-            for row, at in zip((old, new), singles, strict=True)
-        ]
-    )
-    anchors = anchors[np.argsort(anchors[:, 0])]
-    anchors = anchors[longest_rising(anchors[:, 1])]
+    """Pair the records that come once in each row, and the equal ones that run on from those.
 
-    bounds = np.vstack([[-1, -1], anchors, [len(old.fingerprints), len(new.fingerprints)]])
+    Each row of the result has an old place and a new place.
+    """
+    singles = [np.flatnonzero(row.single) for row in (old, new)]
+    by_digest = [
+        at[np.argsort(row.fingerprints["whole"][at])]
+        for row, at in zip((old, new), singles, strict=True)
+    ]
+    sure_pairs = np.column_stack(by_digest)
+    sure_pairs = sure_pairs[np.argsort(sure_pairs[:, 0])]
+    sure_pairs = sure_pairs[longest_rising(sure_pairs[:, 1])]
+
+    bounds = np.vstack([[-1, -1], sure_pairs, [len(old.fingerprints), len(new.fingerprints)]])
     room = np.diff(bounds, axis=0).min(axis=1) - 1
     forward, lengths = _equal_runs(old, new, bounds[:-1], room, +1)
     backward, _ = _equal_runs(old, new, bounds[1:], room - lengths, -1)
-    pairs = np.vstack([anchors, forward, backward])
+    pairs = np.vstack([sure_pairs, forward, backward])
     return pairs[np.argsort(pairs[:, 0])]
 
 
 def _equal_runs(
     old: _Row, new: _Row, origins: Indexes, room: Indexes, step: int
 ) -> tuple[Indexes, Indexes]:
-    """Follow equal records from some pairs up to a gap. Gives the pairs, and each run's length."""
+    """Step away from each pair of `origins` while both rows have equal records and no gap.
+
+    `step` is 1 or -1, and `room` has the most steps for each origin. Returns the pairs that were
+    found, and how many there are from each origin.
+    """
     runs = Runs(room)
     pairs = runs.spread(origins) + step * (runs.places[:, None] + 1)
     digests = old.fingerprints["whole"][pairs[:, 0]]
     is_equal = (digests != 0) & (digests == new.fingerprints["whole"][pairs[:, 1]])
     crossed = pairs + (step < 0)
-    stops = ~is_equal | old.loose[crossed[:, 0]] | new.loose[crossed[:, 1]]
+    stops = ~is_equal | old.may_lack[crossed[:, 0]] | new.may_lack[crossed[:, 1]]
     first_stop = runs.reduce(np.minimum, np.where(stops, runs.places, _NEVER), empty=0)
     lengths = np.minimum(first_stop, room)
     return pairs[runs.places < runs.spread(lengths)], lengths
 
 
-def _settled(pairs: Indexes, old: _Row, new: _Row) -> Mask:
+def _well_inside_runs(pairs: Indexes, old: _Row, new: _Row) -> Mask:
     """Choose the pairs that lie well inside a stretch in which both rows run on together."""
     opens = (np.diff(pairs, axis=0, prepend=-2) != 1).any(axis=1)
-    runs = Runs.opened_by(opens | old.loose[pairs[:, 0]] | new.loose[pairs[:, 1]])
+    runs = Runs.opened_by(opens | old.may_lack[pairs[:, 0]] | new.may_lack[pairs[:, 1]])
     to_nearer_end = np.minimum(runs.places, runs.spread(runs.sizes) - runs.places - 1)
     return np.asarray(to_nearer_end >= _MARGIN)
 
 
 def _band(old: _Row, new: _Row, likely: Indexes) -> Iterator[tuple[int, int]]:
-    """For each number of old places used, give the range of new places used that is searched."""
+    """Give the range of new places to search, for each number of old places that are used up.
+
+    The ranges make a band around the `likely` pairs.
+    """
     size = len(old.fingerprints), len(new.fingerprints)
     corners = np.vstack([[0, 0], likely[_GUIDE_STEP::_GUIDE_STEP], size])
     for at in range(len(corners) - 1):
@@ -313,34 +331,35 @@ def _band(old: _Row, new: _Row, likely: Indexes) -> Iterator[tuple[int, int]]:
 def _diagonal(old: _Row, new: _Row) -> Indexes:
     """Guess how many new places go with each number of old ones, when no record tells.
 
-    All that the shorter row lacks is put at its end if that is loose, else at its first gap.
+    All that the shorter row lacks is put at its end if it may lack records there or has no gap,
+    and else at its first gap.
     """
     surplus = len(new.fingerprints) - len(old.fingerprints)
-    loose = (old if surplus > 0 else new).loose
-    jump = len(loose) - 1 if loose[-1] or not loose.any() else int(loose.argmax())
+    may_lack = (old if surplus > 0 else new).may_lack
+    jump = len(may_lack) - 1 if may_lack[-1] or not may_lack.any() else int(may_lack.argmax())
     used = np.arange(len(old.fingerprints) + 1)
     return np.where(used > jump, np.maximum(used + surplus, jump), used)
 
 
 def _cheapest_path(old: _Row, new: _Row, band: Iterator[tuple[int, int]]) -> Indexes:
-    """Pair two rows at the least cost within a band."""
+    """Pair two rows at the least cost within a band. Gives the old and new place of each slot."""
     old_skips = np.where(old.certain, _UNSEEN_LOSS, _IN_GAP)
-    # The cost of leaving out the first so many new places, at a firm boundary and at a loose one.
-    firm_sums = np.append(0, np.cumsum(np.where(new.certain, _UNSEEN_LOSS, _IN_GAP)))
-    loose_sums = _IN_GAP * np.arange(len(firm_sums))
-    costs = np.full(len(firm_sums), _NEVER)  # of each number of new places used, in the last row
+    # The cost of leaving out the first so many new places, where the old row has no gap and a gap.
+    no_gap_sums = np.append(0, np.cumsum(np.where(new.certain, _UNSEEN_LOSS, _IN_GAP)))
+    gap_sums = _IN_GAP * np.arange(len(no_gap_sums))
+    costs = np.full(len(no_gap_sums), _NEVER)  # of each number of new places used, in the last row
     costs[0] = 0
     moves, previous_low = [], 0
     for used, (low, high) in enumerate(band):
         best, move = costs[low:high].copy(), np.full(high - low, _SKIP_OLD, np.uint8)
         if used:
-            best += np.where(new.loose[low:high], _IN_GAP, old_skips[used - 1])
+            best += np.where(new.may_lack[low:high], _IN_GAP, old_skips[used - 1])
             partners = slice(max(low - 1, 0), high - 1)
             paired = np.full(high - low, _NEVER)
             paired[int(low == 0) :] = costs[partners] + _pair_costs(old, used - 1, new, partners)
             move[paired <= best] = _PAIR
             best = np.minimum(best, paired)
-        sums = (loose_sums if old.loose[used] else firm_sums)[low:high]
+        sums = (gap_sums if old.may_lack[used] else no_gap_sums)[low:high]
         costs[previous_low:low], previous_low = _NEVER, low
         costs[low:high] = np.minimum.accumulate(best - sums) + sums
         move[costs[low:high] < best] = _SKIP_NEW

@@ -39,7 +39,7 @@ def _in_unfilled_gap(slots: Alignment) -> Mask:
 
 
 def flagged_record(slots: Alignment, slot: int) -> Chars | None:
-    """Work out what the flagged blocks of the readings say of a slot, if they have a majority."""
+    """Vote on the copies of a slot in the readings' flagged blocks. None if none, or on a tie."""
     places = zip(slots.readings, slots.places[slot].tolist(), strict=True)
     found = [reading.flagged_copy(place) for reading, place in places if place != ABSENT]
     copies = np.array([copy for copy in found if copy is not None])
@@ -54,20 +54,20 @@ def without_repeats(slots: Alignment, findings: Findings) -> Alignment:
 
     Any other record that a reading runs past is one that it lost unseen: a drive invents none.
     """
-    denials = distinct_rows(np.packbits(slots.passes_over, axis=1))[1]
-    runs, repeats = Runs.of_equal(denials), np.zeros(len(slots), bool)
+    who_lacks = distinct_rows(np.packbits(slots.passes_over, axis=1))[1]
+    runs, repeats = Runs.of_equal(who_lacks), np.zeros(len(slots), bool)
     disputed = runs.reduce(np.logical_or, slots.is_passed_over & slots.has_any_copy)
     for start, stop in zip(runs.starts[disputed], runs.ends[disputed], strict=True):
         broken = _breaks_chain(slots, start, stop)  # then it may be misread too
         if not _repeats_neighbours(slots.fingerprints, start, stop, misread=broken):
             continue
-        witnesses = slots.has_copy[start:stop].any(axis=0)
-        witnesses &= slots.rules_out_gap[start : stop + 1].all(axis=0)
-        deniers = slots.passes_over[start]
-        repeats[start:stop] = dropped = deniers.sum() > witnesses.sum()
+        having = slots.has_copy[start:stop].any(axis=0)
+        having &= slots.rules_out_gap[start : stop + 1].all(axis=0)
+        lacking = slots.passes_over[start]
+        repeats[start:stop] = dropped = lacking.sum() > having.sum()
         slot, number = np.argwhere(slots.has_copy[start:stop])[0]
         reading = slots.readings[number]
-        others = ", ".join(slots.readings[n].name for n in np.flatnonzero(deniers).tolist())
+        others = ", ".join(slots.readings[n].name for n in np.flatnonzero(lacking).tolist())
         findings.add(
             "merge-repeat",
             f"Here {counted(stop - start, 'record')} like those beside them "
@@ -88,7 +88,10 @@ def _breaks_chain(slots: Alignment, start: int, stop: int) -> bool:
 def _repeats_neighbours(
     fingerprints: NDArray[np.void], start: int, stop: int, misread: bool
 ) -> bool:
-    """Whether the slots round a run repeat with its length as their period, for all that length."""
+    """Whether slots `start` to `stop` repeat the records beside them, as a block read twice does.
+
+    With `misread`, the two copies of a record may differ a little.
+    """
     size = stop - start
     near = fingerprints[max(start - size, 0) : stop + size]
     earlier, later = near[:-size], near[size:]
@@ -100,25 +103,28 @@ def _repeats_neighbours(
 
 
 def untied_cycles(slots: Alignment, sound: Mask) -> Mask:
-    """Find the cycle records that no reading ties to the record before them.
+    """Mark which of the `sound` slots hold cycle records that may follow a lost series header.
 
-    One is tied if the readings account for every slot between the two, or if one of them has
-    a gap round both that can have held no header. Gives an item for each sound slot.
+    A record is tied to the one before, and so not marked, if the readings account for every slot
+    between the two, or if one reading has a gap round both that can have held no header.
     """
     kept = np.flatnonzero(sound)
     steps = Runs(np.diff(kept, prepend=-1))
-    vouched = steps.reduce(np.logical_and, slots.follows_directly[: steps.total])
+    is_tied = steps.reduce(np.logical_and, slots.follows_directly[: steps.total])
     tied = slots.table("same_series", False)
     for column, held in enumerate(slots.has_copy.T):
         copies = np.flatnonzero(held)
         following = np.searchsorted(copies, kept)
         inside = (following > 0) & (following < len(copies))
-        vouched[inside] |= tied[copies[following[inside]], column].astype(bool)
-    return np.asarray(~vouched & (slots.ids[kept] == CYCLES))
+        is_tied[inside] |= tied[copies[following[inside]], column].astype(bool)
+    return np.asarray(~is_tied & (slots.ids[kept] == CYCLES))
 
 
 def doubted_cycles(slots: Alignment, sound: Mask) -> Mask:
-    """Find the cycle records before which a reading suspects a header that no other has."""
+    """Mark which of the `sound` slots hold cycle records before which a reading suspects a loss.
+
+    That reading has both the record and the one before it, but doubts that they share a series.
+    """
     kept = np.flatnonzero(sound)
     held = slots.has_copy[kept]
     follows = np.roll(held, 1, axis=0) & held
@@ -127,5 +133,8 @@ def doubted_cycles(slots: Alignment, sound: Mask) -> Mask:
 
 
 def room_for_a_header(numbers: Indexes) -> Indexes:
-    """Say how many lost records could hide the start of a series before these cycle records."""
+    """Give the size of a loss that could hide a series header before each of some cycle records.
+
+    `numbers` has the number of each record within its series.
+    """
     return np.clip(numbers + 1, 2, 100)

@@ -61,7 +61,7 @@ class _ReadingPair:
         return slots[:: len(slots) // _SAMPLE + 1]
 
     def contradiction(self) -> str:
-        """Say what shows that these are different tapes, if anything does."""
+        """Say what shows that the two readings are of different tapes, or "" if nothing does."""
         # Misreadings count against two readings only if there is no third to outvote them.
         against = self._differing if self._alone else self._unlike
         differing = np.concatenate(list(against.values()))
@@ -80,7 +80,11 @@ class _ReadingPair:
         return ""
 
     def overlaps(self) -> bool:
-        """Whether they share data, or else some other record with nothing against it."""
+        """Whether the two readings have enough in common to be of one tape.
+
+        They must share a data record, or else some other record with nothing that speaks against
+        it.
+        """
         pair = self._pair
         if not all(unlike.all() for unlike in self._unlike.values()):
             return True

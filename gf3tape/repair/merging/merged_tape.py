@@ -47,14 +47,17 @@ class MergedTape:
         self.cut_off(self.untied & (self._lost > 0))
 
     def cut_off(self, chosen: Mask) -> None:
-        """Show so large a loss before these cycle records that no reader joins them to a series."""
+        """Enlarge the loss before the `chosen` cycle records, so that they read as orphans."""
         room = gaps.room_for_a_header(self._slots.numbers[self._sound[chosen[:-1]]])
         self._lost[chosen] = np.maximum(self._lost[chosen], room)
         self.untied &= ~chosen
         self.doubted &= ~chosen
 
     def _count_tests(self) -> Indexes:
-        """Give each tape header the length of test file that most readings have, or the longest."""
+        """Count the test records to write before each sound record.
+
+        A tape header gets the number that most readings have. The larger wins a tie.
+        """
         seen = np.pad(np.asarray(self._slots.table("tests", 0), np.intp), ((0, 1), (0, 0)))
         seen = self._steps.reduce(np.add, seen)
         tests = np.zeros(len(self._ids), np.intp)
@@ -64,7 +67,10 @@ class MergedTape:
         return tests
 
     def _count_marks(self) -> Indexes:
-        """Take the marks that most readings have between two records, or else those due."""
+        """Count the tape marks to write before each sound record, and after the last.
+
+        The number is that which most readings have, or else that which GF3 calls for.
+        """
         due = due_marks(self._ids[:-1])
         records = self._slots.records[self._sound]
         held = self._slots.has_copy[self._sound]
@@ -87,8 +93,8 @@ class MergedTape:
         """The tape file that each sound record is in, from 1."""
         return np.asarray(1 + np.cumsum(self._marks + (self._tests > 0)))
 
-    def _flagged(self, at: int) -> list[Chars | None]:
-        """Give what flagged blocks hold for each record lost before a sound one, or None."""
+    def _flagged_copies(self, at: int) -> list[Chars | None]:
+        """Give for each record lost before sound record `at` what flagged blocks hold, or None."""
         slots = range(self._steps.starts[at], self._steps.ends[at] - 1)
         found = [
             None if self._votes.tied[slot] else gaps.flagged_record(self._slots, slot)
@@ -115,7 +121,7 @@ class MergedTape:
         if self._tests[at]:
             sink.put(np.full((self._tests[at], RECORD), TEST, np.uint8))
             sink.mark()
-        for flagged in self._flagged(at) if self._lost[at] else ():
+        for flagged in self._flagged_copies(at) if self._lost[at] else ():
             if flagged is not None and self._keep_bad:
                 sink.put(flagged[None])
             elif flagged is not None and sink.flags_bad:
@@ -129,7 +135,7 @@ class MergedTape:
         """Say what is still lost, and what came from which reading."""
         kept = np.zeros(len(self._lost), np.intp)
         for at in np.flatnonzero(self._lost).tolist() if self._keep_bad else ():
-            kept[at] = sum(flagged is not None for flagged in self._flagged(at))
+            kept[at] = sum(flagged is not None for flagged in self._flagged_copies(at))
         numbers = np.cumsum(self._tests + kept + 1)  # as `gf3tape dump` gives them
         tied = self._steps.reduce(np.add, np.append(self._votes.tied, False), dtype=np.intp)
         for at in np.flatnonzero(self._lost > tied).tolist():

@@ -53,7 +53,7 @@ def fingerprint(records: Chars) -> NDArray[np.void]:
 
 
 def lanes_apart(these: NDArray[np.void], those: NDArray[np.void] | np.void) -> Indexes:
-    """Count the lanes in which fingerprints differ."""
+    """Count for each pair of fingerprints how many of their `LANES` differ."""
     differing = (these["lanes"] != those["lanes"]).view(np.uint64)[:, 0]
     sums = differing * np.uint64(0x0101010101010101)  # the top byte adds up all eight
     return np.asarray(sums >> np.uint64(56), np.intp)
@@ -65,7 +65,7 @@ class _Gaps:
 
     sizes: Indexes  # records, at best estimate
     counted: Mask  # the image shows exactly that many
-    loose: Mask  # it may be any number
+    may_lack: Mask  # it may be any number
     untied: Mask  # it may have held a header or a definition
 
 
@@ -78,7 +78,7 @@ class TapeReading:
         certain: The places that surely stand for a record: those that are held, and those that
             the image counts as lost, such as a flagged block's.
         loose: For each place, and for the end, whether more records may be missing before it.
-            Where this is false, the reading vouches that its two places are neighbours.
+            Where this is false, the place surely comes right after the one before it.
         same_series: The places whose records are of the same series as the record held before them.
         tests: For each place, how many test records stand before it.
     """
@@ -90,7 +90,7 @@ class TapeReading:
         listed = np.flatnonzero(outline.entry_of != LOST)
         after_end = np.arange(listed.max(initial=len(self.stream)) + 1, len(self.stream))
         held = np.append(listed, after_end[self.stream.ids[after_end] != TEST])
-        gaps = self._gaps(held)
+        gaps = self._find_gaps(held)
 
         # Each run is the places of one gap, and then that of the record after it.
         runs = Runs(gaps.sizes + 1)
@@ -102,10 +102,10 @@ class TapeReading:
         for places in chunks if len(held) else ():
             self.fingerprints[places] = fingerprint(self.take(self.records[places]))
         self.certain: Mask = is_held | runs.spread(gaps.counted)[:-1]
-        self.loose: Mask = runs.spread(gaps.loose)
+        self.may_lack: Mask = runs.spread(gaps.may_lack)
         retried = np.zeros(len(self), bool)
         for start, size in zip(runs.starts[gaps.counted], gaps.sizes[gaps.counted], strict=True):
-            retried[start : start + size] = self._look_for_retry(int(start), int(start + size))
+            retried[start : start + size] = self._judge_retry(int(start), int(start + size))
         self.same_series: Mask = ~runs.spread(gaps.untied)[:-1]
         tests = np.searchsorted(held, np.flatnonzero(self.stream.ids == TEST))
         self.tests = np.bincount(runs.starts[tests], minlength=len(self) + 1)[:-1]
@@ -117,7 +117,7 @@ class TapeReading:
         self.records, self.fingerprints = self.records[kept], self.fingerprints[kept]
         self.certain, self.tests = self.certain[kept], self.tests[kept]
         self.same_series = self.same_series[kept]
-        self.loose = self.loose[np.append(kept, True)]
+        self.may_lack = self.may_lack[np.append(kept, True)]
         vars(self).pop("_flagged", None)  # it goes by the old places
 
     def __len__(self) -> int:
@@ -134,10 +134,10 @@ class TapeReading:
             chars[headers[:, None], _TABLE_START + _BRACKETS] = _TABLE[_BRACKETS]
         return chars
 
-    def _gaps(self, held: Indexes) -> _Gaps:
-        """Gather the damage that the image shows, and the losses that the reader has inferred."""
+    def _find_gaps(self, held: Indexes) -> _Gaps:
+        """Work out what is lost before each `held` record, from the image and the stand-ins."""
         entries, ids, size = self.outline.entries, self.stream.ids, len(held) + 1
-        shown, inexact = self._damage(held)
+        shown, inexact = self._losses_shown(held)
         stand_ins = entries.kinds[entries.records == LOST]
         record_before = np.maximum.accumulate(entries.records)[entries.records == LOST]
         before = np.searchsorted(held, record_before, side="right")
@@ -152,18 +152,21 @@ class TapeReading:
         guessed = confirmed & ~counted
         guessed[[0, -1]] = False  # a reading may start and stop anywhere
         sizes = shown.copy()
-        skipped = self._skipped(held, np.flatnonzero(guessed))
+        skipped = self._records_skipped(held, np.flatnonzero(guessed))
         sizes[guessed] = np.maximum(shown[guessed], skipped)
 
         left_out = np.setdiff1d(np.flatnonzero(ids != TEST), held, assume_unique=True)
-        loose = inexact | (suspected & ~counted)
-        loose[np.searchsorted(held, left_out)] = True  # what passed for a repeat may be none
-        loose[0] |= not len(held) or ids[held[0]] != TAPE
-        loose[-1] |= not len(held) or ids[held[-1]] != END
-        return _Gaps(sizes, counted, loose, untied)
+        may_lack = inexact | (suspected & ~counted)
+        may_lack[np.searchsorted(held, left_out)] = True  # what passed for a repeat may be none
+        may_lack[0] |= not len(held) or ids[held[0]] != TAPE
+        may_lack[-1] |= not len(held) or ids[held[-1]] != END
+        return _Gaps(sizes, counted, may_lack, untied)
 
-    def _damage(self, held: Indexes) -> tuple[Indexes, Mask]:
-        """Count the records that the image shows to be lost in each gap, and say if by estimate."""
+    def _losses_shown(self, held: Indexes) -> tuple[Indexes, Mask]:
+        """Count the records that the image shows to be lost before each `held` one, and at the end.
+
+        Returns the counts, and a mask of those that are only estimates.
+        """
         ids = np.concatenate([[0], self.stream.ids, [0]])
         shown, inexact = np.zeros(len(held) + 1, np.intp), np.zeros(len(held) + 1, bool)
         for record, _, fault in self.stream.faults():
@@ -175,21 +178,26 @@ class TapeReading:
             inexact[gap] |= not fault.exact or previous in (0, TEST)
         return shown, inexact
 
-    def _look_for_retry(self, start: int, stop: int) -> bool:
-        """Doubt a counted gap if the drive seems to have read its blocks again, and well.
+    def _judge_retry(self, start: int, stop: int) -> bool:
+        """Whether the gap at places `start` to `stop` is surely a failed try at blocks read again.
 
-        Says whether that is sure, so that the gap stands for nothing.
+        Such a gap stands for no record. If that is even likely, its places are marked as not
+        `certain`.
         """
         misreads = self._misreads_beside(start, stop)
         cycles_only = misreads <= 1 and self._flagged_ids(start, stop) == {CYCLES}
-        linked = self._links_exclude(start, stop, cycles_only=cycles_only)
+        linked = self._links_rule_out_loss(start, stop, cycles_only=cycles_only)
         if linked or misreads <= 1:
-            self.certain[start:stop], self.loose[start : stop + 1] = False, True
+            self.certain[start:stop], self.may_lack[start : stop + 1] = False, True
         numbered = linked and self.cycle_numbers(self.records[[start - 1, stop]]).all()
         return bool(numbered or misreads <= int(linked))
 
     def _misreads_beside(self, start: int, stop: int) -> int:
-        """Count the most lanes in which flagged records differ from the records beside them."""
+        """Measure how far the flagged records of a gap differ from the records on either side.
+
+        The result is the most lanes that differ in any record, on the side that matches better. It
+        is `LANES` if they cannot be compared.
+        """
         copies, size = [self.flagged_copy(place) for place in range(start, stop)], stop - start
         fewest = LANES
         if all(copy is not None for copy in copies):
@@ -197,7 +205,8 @@ class TapeReading:
             for first in (stop, start - size):
                 beside = self.fingerprints[max(first, 0) : first + size]
                 # A record that the tape has more than once may have stood in the gap as well.
-                if len(beside) == size and not self._unique.isdisjoint(beside["whole"].tolist()):
+                digests = beside["whole"].tolist()
+                if len(beside) == size and not self._unique_digests.isdisjoint(digests):
                     differs = (flagged["whole"] != beside["whole"]).any()
                     fewest = min(fewest, int(lanes_apart(flagged, beside).max(initial=differs)))
         return fewest
@@ -207,8 +216,12 @@ class TapeReading:
         copies = (self.flagged_copy(place) for place in range(start, stop))
         return {int(copy[0]) for copy in copies if copy is not None}
 
-    def _links_exclude(self, start: int, stop: int, *, cycles_only: bool) -> bool:
-        """Whether the chain and the counters run on over a gap that cannot hide a loss."""
+    def _links_rule_out_loss(self, start: int, stop: int, *, cycles_only: bool) -> bool:
+        """Whether the chain and the counters show that nothing is lost at places `start` to `stop`.
+
+        They must run on over the gap, and it must be too small to reach the same point of another
+        series. `cycles_only` says that its flagged blocks hold only cycle records.
+        """
         if start == 0 or stop == len(self):
             return False
         sides = self.records[[start - 1, stop]]
@@ -221,12 +234,12 @@ class TapeReading:
         return bool(stop - start < {SERIES: 1, FILE: 2, CYCLES: after + 1}.get(int(kind), 3))
 
     @cached_property
-    def _unique(self) -> set[int]:
+    def _unique_digests(self) -> set[int]:
         """The digests of the records that this reading has only once."""
         digests, counts = np.unique(self.fingerprints["whole"], return_counts=True)
         return set(digests[counts == 1].tolist()) - {0}
 
-    def _skipped(self, held: Indexes, gaps: Indexes) -> Indexes:
+    def _records_skipped(self, held: Indexes, gaps: Indexes) -> Indexes:
         """Estimate from the counters on either side how many records some gaps held."""
         before, after = (self.cycle_numbers(held[side]) for side in (gaps - 1, gaps))
         within_series = after - before - 1
@@ -240,7 +253,7 @@ class TapeReading:
         return np.where(self.stream.ids[records] == CYCLES, numbers, 0).astype(np.intp)
 
     def flagged_copy(self, place: int) -> Chars | None:
-        """Fetch what a flagged block holds for a lost place, if it holds whole records."""
+        """Fetch the record that a flagged block holds for a lost place; None if there is none."""
         stream, records = self._flagged
         return stream.take(np.array([records[place]]))[0] if place in records else None
 

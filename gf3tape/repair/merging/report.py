@@ -25,7 +25,10 @@ _DISPUTES = {
 def describe_dispute(
     code: str, slots: Alignment, slot: int, disputed: Mask, chosen: Chars
 ) -> Finding:
-    """Give the place of some disputed characters, and what each reading has in the first field."""
+    """Make the finding for the `disputed` characters of a slot, on which the readings differ.
+
+    It quotes each reading's copy of the first such field. `chosen` is the record that won the vote.
+    """
     holders = np.flatnonzero(slots.has_copy[slot]).tolist()
     reading, record = slots.readings[holders[0]], int(slots.records[slot, holders[0]])
     columns = np.flatnonzero(disputed)
@@ -84,7 +87,11 @@ class _Field:
 
 
 def report_sources(slots: Alignment, agreeing: Mask, numbers: Indexes, findings: Findings) -> None:
-    """Say what each reading gave. `agreeing` and `numbers` have a row for each record written."""
+    """Report for each reading which of the merged records it gave, and which it lacks.
+
+    For each record written, `agreeing` marks the readings that have it exactly, and `numbers` has
+    its number in the merged tape.
+    """
     alone = agreeing & (agreeing.sum(axis=1) == 1)[:, None]
     for column, reading in enumerate(slots.readings):
         given = agreeing[:, column]

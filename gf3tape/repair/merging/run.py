@@ -109,7 +109,10 @@ def _read_back(merged: MergedTape, name: str, folder: Path | None) -> Findings:
 
 
 def _in_files_with(findings: Findings, tape_files: Indexes, code: str | None = None) -> Mask:
-    """Find the records whose tape file has an error, or one of a given code."""
+    """Mark which of `tape_files` have an error: one with `code`, if that is given, or else any.
+
+    All are marked if there are too many errors for each to be listed.
+    """
     errors = [f for f in findings if f.severity == "error" and code in (None, f.code)]
     if any(findings.counts[error.code] > LISTED for error in errors):
         return np.ones(len(tape_files), bool)

@@ -21,7 +21,11 @@ class Majority(NamedTuple):
 
 
 def majority(copies: Chars, held: Mask) -> Majority:
-    """Vote on records that are given by reading. A character with bad parity has no vote."""
+    """Choose each character of some records by the vote of their copies.
+
+    `copies` and `held`, which marks the copies that exist, are by reading and then by record. A
+    character with bad parity has no vote.
+    """
     chars = copies[held.argmax(axis=0), np.arange(held.shape[1])]
     disputed = ((copies != chars) & held[:, :, None]).any(axis=0)
     records, columns = np.nonzero(disputed)
@@ -36,7 +40,7 @@ def majority(copies: Chars, held: Mask) -> Majority:
 
 
 class Votes:
-    """What the sound copies of each slot come to.
+    """The result of the vote among the sound copies of each slot.
 
     Attributes:
         sound: The slots that have a record: some copy is sound, and no character is tied.
