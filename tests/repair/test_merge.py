@@ -86,12 +86,12 @@ def test_it_says_what_came_from_where():
     assert [(f.source, f.message) for f in found(findings, "merge-source")] == [
         (
             "reading 1",
-            "It has 10 of the 12 merged records. It alone gave record 11. "
+            "It has 10 of the 12 records after the test file. It alone gave record 11. "
             "It lacks or misreads records 8-9.",
         ),
         (
             "reading 2",
-            "It has 11 of the 12 merged records. It alone gave records 8-9. "
+            "It has 11 of the 12 records after the test file. It alone gave records 8-9. "
             "It lacks or misreads record 11.",
         ),
     ]
@@ -250,7 +250,10 @@ def test_the_command_exits_with_1_only_while_something_is_lost(tmp_path):
     two = run("gf3tape", "merge", "a.tap", "b.tap", "-o", "ab.tap", cwd=tmp_path)
     three = run("gf3tape", "merge", "ab.tap", "c.tap", "-o", "all.tap", cwd=tmp_path)
     assert (two.returncode, three.returncode) == (1, 0)
-    assert "a.tap: It has 8 of the 9 merged records. It alone gave record 9." in two.stderr
+    assert (
+        "a.tap: It has 8 of the 9 records after the test file. It alone gave record 9."
+        in two.stderr
+    )
     assert (tmp_path / "all.tap").read_bytes() == gf3.simh(items)
     twice = run("gf3tape", "export", "a.tap", "b.tap", cwd=tmp_path)
     assert (twice.returncode, "gf3tape merge" in twice.stderr) == (2, True)

@@ -95,7 +95,7 @@ def report_sources(slots: Alignment, agreeing: Mask, numbers: Indexes, findings:
     alone = agreeing & (agreeing.sum(axis=1) == 1)[:, None]
     for column, reading in enumerate(slots.readings):
         given = agreeing[:, column]
-        message = f"It has {given.sum():,} of the {len(given):,} merged records."
+        message = f"It has {given.sum():,} of the {len(given):,} records after the test file."
         if alone[:, column].any() and len(slots.readings) > 1:
             message += f" It alone gave {_ranges(numbers[alone[:, column]])}."
         if not given.all():

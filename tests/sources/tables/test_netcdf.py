@@ -260,6 +260,15 @@ def test_a_time(netcdf, way, units, calendar, count, expected):
     assert table(source)["time"][0].startswith(expected)
 
 
+@pytest.mark.parametrize(
+    ("count", "seconds"), [(1, "01Z"), (1.25, "01.250Z"), (1e-6, "00.000001Z")]
+)
+def test_a_second_time_keeps_its_fraction_of_a_second(netcdf, count, seconds):
+    received = ("time", [count], {"units": "seconds since 2000-01-01"})
+    source = netcdf(series([0.0], received=received))
+    assert [f"2000-01-01T00:00:{seconds}"] in table(source).values()
+
+
 def test_a_zone_of_one_digit(netcdf):
     source = netcdf(series([0], {"units": "seconds since 1992-10-8 15:15:42 -6:00"}))
     assert table(source)["time"] == ["1992-10-08T21:15:42Z"]

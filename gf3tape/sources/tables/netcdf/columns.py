@@ -23,7 +23,12 @@ from gf3tape.sources.tables.description import (
 from gf3tape.sources.tables.netcdf import flags
 from gf3tape.sources.tables.netcdf.coordinates import AXES, VERTICAL, may_be
 from gf3tape.sources.tables.netcdf.geometry import Geometry
-from gf3tape.sources.tables.netcdf.times import UnreadableTimeError, holds_times, read_times
+from gf3tape.sources.tables.netcdf.times import (
+    UnreadableTimeError,
+    holds_times,
+    read_times,
+    spell_times,
+)
 from gf3tape.sources.tables.netcdf.variables import NetcdfVariable, attribute_text
 from gf3tape.sources.tables.vocabulary import code_of_p01
 
@@ -130,7 +135,7 @@ class NetcdfColumns:
             try:
                 values = read_times(variable)
                 if role != "time":
-                    values = np.datetime_as_string(values, "s", timezone="UTC")
+                    values = spell_times(values)
                 column = ColumnDescription(column.name, role or USER_CODE, constant=column.constant)
             except UnreadableTimeError as error:
                 message = f"{variable.name} is kept as it stands, and gives no time: {error}."

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from gf3tape.extras import require
 from gf3tape.model.times import DAY, MINUTE, SECOND, Times
@@ -56,6 +57,13 @@ def read_times(variable: NetcdfVariable) -> Times:
     else:
         raise UnreadableTimeError(f"its units, {units!r}, give no exact date")
     return _without_noise(times) if tick_of(units) > SECOND else times
+
+
+def spell_times(times: Times) -> NDArray[np.str_]:
+    """Spell times in ISO 8601, with as many decimals of a second as any of them needs."""
+    known = times[~np.isnat(times)]
+    unit: Any = next(u for u in ("s", "ms", "us") if (known == known.astype(f"M8[{u}]")).all())
+    return np.datetime_as_string(times, unit, timezone="UTC")
 
 
 def _origin(text: str, calendar: str) -> int:
