@@ -123,7 +123,10 @@ class Drive:
         return Read(Event.BAD_BLOCK if bad else Event.OK, block or b"")
 
     def space(self, count: int = 1) -> Spaced:
-        """Pass `count` blocks, backward if it is negative. A mark is passed and stops the tape."""
+        """Pass `count` blocks, backward if it is negative. A mark is passed and stops the tape.
+
+        The result says why the tape stopped, and how many blocks it passed.
+        """
         self._check_open()
         for passed in range(abs(count)):
             if isinstance(event := self._move_one(count < 0), Event):

@@ -47,7 +47,7 @@ def _all_lines() -> Iterator[tuple[Match, str]]:
 
 
 def _all_begin_words(wanted: set[str], words: list[str]) -> bool:
-    """Whether there are `wanted` words, and each is the start of one of `words`."""
+    """Whether each of `wanted` is the start of one of `words`. False if none is wanted."""
     return bool(wanted) and all(any(word.startswith(start) for word in words) for start in wanted)
 
 

@@ -226,7 +226,10 @@ def holds_record(first: FirstBytes, *, ordered: bool = True) -> Mask:
 
 
 def learn_marking(first: FirstBytes) -> Marking:
-    """Learn how some records, given in tape order, are marked."""
+    """Learn which line ids, line numbers, chain, counters and padding a writer kept.
+
+    `first` has the first bytes of some records, in tape order.
+    """
     take, starts, ids = first.take, first.starts, first.ids
     lined_ids = ids[first.lined]
     if not among(lined_ids, HEADERS).any():

@@ -28,6 +28,7 @@ class Bounds:
 
     @property
     def known(self) -> Mask:
+        """Which series have any value, and so both bounds."""
         return np.asarray(~np.isnan(self.low))
 
     @property

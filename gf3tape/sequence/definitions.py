@@ -219,8 +219,9 @@ class Definitions:
         return area
 
     def _check_place(self, at: int, *, rival: bool) -> None:
-        """Report the definition at entry `at` if it is misplaced, and then hold it in doubt.
+        """Report the definition at entry `at` if it is misplaced.
 
+        A misplaced one is then used only if it fits the characters of its records.
         `rival` says that a different definition stands before it under the same header.
         """
         kinds = self._entries.kinds

@@ -109,7 +109,7 @@ class Alignment:
 
     @cached_property
     def fingerprints(self) -> NDArray[np.void]:
-        """The `FINGERPRINT` of each slot."""
+        """The digests by which each slot's record is matched with those of another reading."""
         return self._of_typical_copy(FINGERPRINT, lambda reading, at: reading.fingerprints[at])
 
     @cached_property

@@ -222,7 +222,10 @@ class _PositionPlacement:
         return ~_agree(axis.degrees(values, self._degrees[series])[0], wanted)
 
     def leave_to_writer(self, series: Mask) -> None:
-        """Let the writer take the position of these series from the parameters that were added."""
+        """Leave these series' header positions blank, for the writer to work out from their rows.
+
+        That is done where `pack` has added parameters for the position to the table's own.
+        """
         self._degrees[series & ~self.has_parameters] = np.nan
 
     def fields(self, series: int) -> Fields:

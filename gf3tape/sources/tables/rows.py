@@ -259,7 +259,10 @@ class RowReader:
         return kept.fill_null("")
 
     def _key(self, cells: CodedCells, heading: str) -> CodedCells:
-        """Read a column that names a series, so that equal names have equal codes."""
+        """Read a column that names a series, and give one code to the cells that name the same one.
+
+        They may differ in spelling, as "7" and " 7" do.
+        """
         is_length = heading in self.plan.header_lengths
         texts = self._metres(cells.distinct, heading) if is_length else cells.distinct
         texts = self._tidy_text(texts, heading)

@@ -504,7 +504,11 @@ def _check_lengths(lines: TextLines, owners: Indexes, faults: InputFaults) -> No
 
 
 def _cut_levels(stations: FieldText, levels: FieldText, lines: TextLines) -> None:
-    """Fill the fields of each level, which depend on its type and its station's salinity id."""
+    """Fill `levels` with the fields of each level's line.
+
+    Which fields a line has depends on its record type, and on the scale of salinity that its
+    station's header names.
+    """
 
     def cut(fields: Sequence[LegacyField], which: Mask) -> None:
         levels.cut(fields, lines.take(which), np.flatnonzero(which))
