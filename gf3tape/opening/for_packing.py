@@ -18,6 +18,7 @@ from tapeimg.source import NamedBytes, Source
 from tapeimg.wrappers import Unwrapping, load_image, open_bundles
 
 _TRIAL = 2**18  # bytes; a table may be large, so all of it is read only for a reason
+_TABLE_SUFFIXES = (".csv", ".tsv", ".parquet", ".nc")
 # The members of a bundle that speak of the data, and those that systems add.
 _NOT_DATA = re.compile(
     r"/(\.|__MACOSX/|(read_?me|licen[cs]e|citation)[^/]*$)|\.(md|pdf|docx?|html?|xml|json|toml|png|jpe?g)$",
@@ -78,7 +79,7 @@ def _data_files(source: Source, options: ReadingOptions, findings: Findings) -> 
 def _peel_unless_table(file: Image, job: Unwrapping, options: ReadingOptions) -> list[Content]:
     """Give the legacy files or the GF3 tape inside a file; or else the file itself, unchanged."""
     head = file.data[:GLANCE].tobytes()
-    is_table = Path(file.name).suffix.lower() in (".csv", ".tsv") or not (
+    is_table = Path(file.name).suffix.lower() in _TABLE_SUFFIXES or not (
         may_be_data(head) or may_be_bundle(head)
     )
     if options.format not in FORMATS and (options.format or is_table):
@@ -88,7 +89,8 @@ def _peel_unless_table(file: Image, job: Unwrapping, options: ReadingOptions) ->
         at_start = Peeler(how, Unwrapping()).contents(file.head(_TRIAL))
         found = [content for content in at_start if content.is_recognised]
         if found and all(options.format in (None, c.legacy.format) for c in found if c.legacy):
-            return Peeler(how, job).contents(file)
+            is_legacy = all(content.legacy for content in found)
+            return Peeler(how._replace(legacy_first=is_legacy), job).contents(file)
     return [Content(file)]
 
 

@@ -39,13 +39,14 @@ _FILES_TRIED = 16  # tape files in a row that are no legacy files, after which w
 
 
 class ReadingOptions(NamedTuple):
-    """What the user has said of the inputs."""
+    """What the user has said of an input, or what is known of it already."""
 
     container: str | None = None
     codes: CodeChoice = ANY_CODE
     keep_bad: bool = False
     encoding: str | None = None  # this and the format are those of a legacy file
     format: str | None = None
+    legacy_first: bool = False  # its start has shown it to be a legacy file
 
 
 class Peeler:
@@ -201,6 +202,8 @@ class Peeler:
         """Read an image as it is: as GF3, or else as legacy files."""
         if tapes := self._appended_tapes(image):
             return tapes
+        if self.options.legacy_first and (files := _legacy_files(image, self.options, self.job)):
+            return files  # which spares a search of every byte for GF3 records
         content = _as_gf3(image, self.options, self.job)
         if content.is_gf3:
             return [content]

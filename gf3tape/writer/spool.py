@@ -10,7 +10,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any
 
-IN_MEMORY = 96 << 20
+IN_MEMORY = 80 << 20
 
 
 class Spool:

@@ -48,18 +48,17 @@ class CodedCells(NamedTuple):
     @classmethod
     def of(cls, cells: pa.Array) -> "CodedCells":
         """Find the distinct cells of a column, unless that would cost more than it saves."""
-        if not pa.types.is_string(cells.type):
+        is_text = pa.types.is_string(cells.type)
+        is_long = len(cells) >= _WORTH_SHORT_CUTS and not cells.null_count
+        if is_long and is_text and _are_single_characters(cells):  # quicker to hash as bytes
+            letters, codes = hashed(pa.array(np.frombuffer(joined_bytes(cells), np.uint8)))
+            return cls(letters.view(pa.binary(1)).cast(pa.string()), codes)
+        if is_long and _seem_to_come_in_runs(cells):
+            runs = pc.run_end_encode(cells)
+            distinct, codes = hashed(runs.values)
+            return cls(distinct, codes.repeat(np.diff(runs.run_ends, prepend=0)))
+        if not is_text or (is_long and _are_plain_decimals(cells)):  # quicker to read than to hash
             return cls(cells)
-        if len(cells) >= _WORTH_SHORT_CUTS and not cells.null_count:
-            if _are_single_characters(cells):  # flags, which are quicker to hash as bytes
-                letters, codes = hashed(pa.array(np.frombuffer(joined_bytes(cells), np.uint8)))
-                return cls(letters.view(pa.binary(1)).cast(pa.string()), codes)
-            if cells[0] == cells[1] and cells[-2] == cells[-1]:  # likely to come in long runs
-                runs = pc.run_end_encode(cells)
-                distinct, codes = hashed(runs.values)
-                return cls(distinct, codes.repeat(np.diff(runs.run_ends, prepend=0)))
-            if _are_plain_decimals(cells):  # which are quicker to read than to hash
-                return cls(cells)
         return cls(*hashed(cells))
 
     def spread(self, values: NDArray[Any]) -> NDArray[Any]:
@@ -89,6 +88,16 @@ def _are_single_characters(cells: pa.Array) -> bool:
     """Whether each cell is one character of ASCII."""
     offsets = _offsets(cells)
     return bool(offsets[-1] - offsets[0] == len(cells) and (np.diff(offsets) == 1).all())
+
+
+def _seem_to_come_in_runs(cells: pa.Array) -> bool:
+    """Whether the first two cells are equal, and the last two.
+
+    Floats are never taken for runs, since -0 equals 0 and must keep its sign.
+    """
+    kinds = pa.types.is_string, pa.types.is_integer, pa.types.is_timestamp
+    is_exact = any(is_kind(cells.type) for is_kind in kinds)
+    return is_exact and cells[0] == cells[1] and cells[-2] == cells[-1]
 
 
 def _are_plain_decimals(cells: pa.Array) -> bool:

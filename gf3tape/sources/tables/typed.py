@@ -38,7 +38,7 @@ def from_parquet(name: str, source: Path | pa.Buffer) -> Sheet:
 
     def batches(names: list[str], rows: int) -> Iterator[pa.RecordBatch]:
         with opened(footer) as file:
-            yield from file.iter_batches(rows, columns=names, use_threads=False)
+            yield from file.iter_batches(rows, columns=names)
 
     with opened() as file:
         schema, footer = file.schema_arrow, file.metadata
