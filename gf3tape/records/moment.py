@@ -49,7 +49,9 @@ class Moment(datetime):
     @property
     def parts(self) -> tuple[int, ...]:
         """The parts that are known, from the year down."""
-        return self.utctimetuple()[: PRECISIONS.index(self.precision) + 1]
+        utc = self.astimezone(UTC) if self.utcoffset() else self
+        parts = utc.year, utc.month, utc.day, utc.hour, utc.minute, utc.second
+        return parts[: PRECISIONS.index(self.precision) + 1]
 
     def __str__(self) -> str:
         text = datetime(*self.utctimetuple()[:6]).isoformat()[: ISO_LENGTHS[self.precision]]

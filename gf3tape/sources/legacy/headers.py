@@ -68,9 +68,10 @@ def _angle(station: StationValues, axis: str) -> float | None:
     """
     sides, limit = HEMISPHERES_AND_LIMITS[axis]
     names = f"{axis} degrees", f"{axis} minutes"
-    if all(station[name] is None for name in names):
+    degrees, minutes = station[names[0]], station[names[1]]
+    if degrees is None and minutes is None:
         return None
-    degrees, minutes = (station[name] or 0 for name in names)
+    degrees, minutes = degrees or 0, minutes or 0
     if not 0 <= minutes <= 60:
         raise ImpossibleFieldError(names[1], "not 0 to 60")
     if degrees < 0 or degrees * 60 + minutes > limit * 60:

@@ -29,9 +29,12 @@ def tidy(text: str) -> str:
 
 def as_cells(strings: Sequence[str] | NDArray[np.str_], width: int) -> Cells:
     """Make a matrix of strings, each cut or padded to one width."""
-    points: Cells = np.array(strings, f"U{width}").view(np.uint32)
-    if points.max(initial=0) < 256:
-        points = points.astype(np.uint8)
+    points: Cells
+    if isinstance(strings, list) and all(map(str.isascii, strings)):  # a quarter of the bytes
+        points = np.array(strings, f"S{width}").view(np.uint8)
+    else:
+        points = np.array(strings, f"U{width}").view(np.uint32)
+        points = points.astype(np.uint8) if points.max(initial=0) < 256 else points
     points |= (points == 0) * np.uint8(SPACE)
     return points.reshape(len(strings), width)
 

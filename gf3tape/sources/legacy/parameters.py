@@ -252,7 +252,7 @@ class ParsedFields:
         for flag, (standard, _) in self._flags.meanings.items():
             table[ord(flag)] = standard
         points = self._text.cells[field.flag_name][:, 0]
-        flags = table[points]
+        flags = table.take(points)
         flags[(points == SPACE) & is_missing(self.values[field.name])] = ""
         return flags
 

@@ -374,7 +374,7 @@ class Ieh(LegacyFormat):
         labels = {}
         for n in WILD:
             name = f"wild column {n}"
-            used = np.unique(owners[~np.isnan(levels[name])])
+            used = np.flatnonzero(np.bincount(owners[~np.isnan(levels[name])]))
             if len(used):
                 # A station with nothing in the column takes the label of the station before,
                 # and so needs no definition of its own.
