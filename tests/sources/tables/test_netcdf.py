@@ -402,7 +402,7 @@ def test_the_sample_tide_gauge_has_what_xarray_reads():
     }.items():
         assert ours[code].tolist() == theirs[name].values[0].tolist()
     assert str(ours["time"][0]).startswith("1998-07-21T09:30:00.0")
-    assert set(np.diff(ours["time"])) == {np.timedelta64(10, "m")}
+    assert (np.diff(ours["time"]) == np.timedelta64(10, "m")).all()
 
 
 def test_a_cast_with_no_time_of_day_comes_back_without_one(tmp_path):
