@@ -221,3 +221,28 @@ def test_any_table_comes_back(rows):
         for name, wanted in table.items():
             np.testing.assert_array_equal(tape.table()[name], wanted)
     assert exported(packed(exported(image))) == exported(image)
+
+
+def long_runs(*values):
+    """A typed column that is long enough to be converted once for each run."""
+    return np.repeat(values, 600)
+
+
+def test_typed_columns_in_long_runs_keep_every_value():
+    times = np.array(["1986-06-28T14:30", "1986-06-28T14:31", "1986-06-29T00:00"], "M8[s]")
+    table = {
+        "series": long_runs(1, 1, 2),
+        "time": long_runs(*times),
+        "CELL2XXD": long_runs(7, -3, 7),
+        "LATM7XXN": long_runs(0.0, -0.0, 0.0),
+    }
+    with gf3tape.open(packed(table), errors="ignore") as tape:
+        found = tape.table()
+        for name, values in table.items():
+            assert np.array_equal(found[name], values), name
+        assert np.array_equal(np.signbit(found["LATM7XXN"]), long_runs(False, True, False))
+
+
+def test_a_bad_cell_in_a_long_run_is_placed_at_its_own_row():
+    table = {"latitude": long_runs(50, 51, 95), "CELL2XXD": long_runs(1, 2, 3)}
+    assert "row 1201, column 'latitude'" in refusal(table)
