@@ -10,6 +10,7 @@ There are three proofs. Each gives the offset where sound blocks go on, or 0 if 
 A length is *known* if the tape had it before, or if it is that of whole exchange records.
 """
 
+import weakref
 from functools import cached_property
 from itertools import islice
 
@@ -47,9 +48,13 @@ class LengthProofs:
     """
 
     def __init__(self, reader: FrameReader) -> None:
-        self._reader, self._word = reader, reader.word
+        # The reader holds this object. A cycle would keep the image in memory, or mapped.
+        self._reader: FrameReader = weakref.proxy(reader)
         self._view, self._size = reader.view, reader.size
         self.seen: set[int] = set()
+
+    def _word(self, at: int) -> int | None:
+        return self._reader.word(at)
 
     def stated_size(self, at: int) -> int:
         """Give the size of the frame at `at`, by its own length."""

@@ -93,7 +93,7 @@ def _are_single_characters(cells: pa.Array) -> bool:
 def _seem_to_come_in_runs(cells: pa.Array) -> bool:
     """Whether the first two cells are equal, and the last two.
 
-    Floats are never taken for runs, since -0 equals 0 and must keep its sign.
+    Floats are left out, since they need no converting.
     """
     kinds = pa.types.is_string, pa.types.is_integer, pa.types.is_timestamp
     is_exact = any(is_kind(cells.type) for is_kind in kinds)
