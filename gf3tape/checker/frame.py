@@ -132,9 +132,8 @@ def _private_code(checker: Checker) -> Breaches:
     """Find reels whose character code is neither ASCII nor EBCDIC."""
     headers = checker.records(TAPE)
     private = [checker.stream.volume(record).charset.name == "learned" for record in headers]
-    slot = h.TAPE_HEADER.slot("translation_table")
     message = "The tape's code is neither ASCII nor EBCDIC."
-    yield Breach(headers[np.array(private, bool)], message, slot.start, slot.stop)
+    yield Breach(headers[np.array(private, bool)], message, h.TABLE_SLOT.start, h.TABLE_SLOT.stop)
 
 
 def _records_out_of_order(checker: Checker) -> Breaches:

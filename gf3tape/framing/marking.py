@@ -30,7 +30,7 @@ from gf3tape.records.headers import (
 )
 from gf3tape.records.layout import LINE, LINES, RECORD, byte_class
 from gf3tape.records.notes import LINE_NUMBER
-from gf3tape.runs import Mask, among, in_chunks
+from gf3tape.runs import Mask, among, distinct_values, in_chunks
 from tapeimg.index import Bytes, Ints
 
 Take = Callable[[Ints, int, int], Bytes]
@@ -237,7 +237,7 @@ def learn_marking(first: FirstBytes) -> Marking:
     # Of cycle records, only the last of a series is sure to have an unused end.
     telling = (ids != TEST) & ~(first.is_cycles & np.append(first.is_cycles[1:], False))
     starts, ids = starts[telling], ids[telling]
-    by_kind = [starts[ids == kind] for kind in np.flatnonzero(np.bincount(ids))]
+    by_kind = [starts[ids == kind] for kind in distinct_values(ids)]
     sample = np.concatenate([some[:: len(some) // _SAMPLE + 1] for some in by_kind])
     records = take(sample, 0, RECORD)
     kinds, marks = records[:, 0], LineMarks(records)

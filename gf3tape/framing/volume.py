@@ -9,22 +9,12 @@ from gf3tape.findings import Finding, Findings
 from gf3tape.framing.characters import TapeCharacters
 from gf3tape.framing.faults import Fault, summarise
 from gf3tape.framing.framed import FramedRecords
-from gf3tape.records.headers import CYCLE_HEAD, TAPE
-from gf3tape.records.layout import RECORD, byte_class
+from gf3tape.records.headers import CYCLE_HEAD, TABLE_BRACKETS, TABLE_CHARS, TABLE_SLOT, TAPE
+from gf3tape.records.layout import RECORD
 from gf3tape.runs import in_chunks
-from tapeimg.charset import (
-    BAD_PARITY,
-    BRACKETS,
-    HIGH_BIT,
-    TRANSLATION_TABLE,
-)
+from tapeimg.charset import BAD_PARITY, HIGH_BIT
 from tapeimg.errors import UsageError
 from tapeimg.index import Bytes, Ints
-
-_TABLE = slice(161, 213)  # GF3 4.4.1
-_TABLE_DUE = np.frombuffer(TRANSLATION_TABLE, np.uint8)
-# Codes disagree on the brackets (annex II), and no record needs them.
-_TABLE_NEEDED = ~byte_class(BRACKETS)[_TABLE_DUE]
 
 
 class Volume:
@@ -106,7 +96,7 @@ class Volume:
         if self.charset is HIGH_BIT or self.charset.parity:
             yield Fault("high-bit", 0, 0, 0)
         headers = np.flatnonzero(self.ids == TAPE)
-        tables = self.take(headers, _TABLE.start, _TABLE.stop)
-        wrong = ((tables != _TABLE_DUE) & _TABLE_NEEDED).any(axis=1)
+        tables = self.take(headers, TABLE_SLOT.start, TABLE_SLOT.stop)
+        wrong = ((tables != TABLE_CHARS) & ~TABLE_BRACKETS).any(axis=1)
         for record in headers[wrong].tolist():
             yield Fault("translation-table", record, int(self.offsets[record]), RECORD)

@@ -13,7 +13,7 @@ from gf3tape.model import timing
 from gf3tape.model.coordinates import axis_of, clock_of
 from gf3tape.model.positions import AXES, degrees_past
 from gf3tape.model.row_records import RowRecords
-from gf3tape.model.schema import Level, Schema
+from gf3tape.model.schema import COORDINATES, Level, Schema
 from gf3tape.model.source import TapeSource
 from gf3tape.model.times import DAY, MINUTE, NAT, HeaderTimes, Part, Times, as_spans
 from gf3tape.model.values import RecordDecoder
@@ -22,7 +22,6 @@ from gf3tape.records.headers import CYCLES, HEADER, LIMITS
 from gf3tape.runs import Floats, Indexes, Mask, Runs, chunks, groups, rolled
 from gf3tape.sequence.entries import LOST
 
-_COORDINATES = ("time", *AXES)
 _SCATTER = 3 / 60  # degrees; so far past its header's limits, a position is still inside
 _WANDER = 0.5  # degrees; so far it may jump while its time stays inside
 _JUMP = 2  # times the largest step nearby; one sample may just be missing
@@ -195,16 +194,14 @@ class _Suspects:
         """Mark the records that follow one whose last time has reached its header's end time."""
         headers = self._headers.take(self._row_records.series)
         is_exact = (headers.end > headers.start) & (headers.end_parts > Part.MINUTE)
-        return np.roll(is_exact & (self._time.last >= _as_floats(headers.end)), 1)
+        return rolled(is_exact & (self._time.last >= _as_floats(headers.end)))
 
     def _outside_file(self) -> Mask:
         """Mark the records whose time no series of their file can have, as after a clock reset."""
-        source, outline = self._source, self._source.outline
-        file_headers = outline.entries.records[outline.files]
-        files = HeaderTimes.read(source.header_chars(file_headers, 0, HEADER.width))
-        series = Runs(np.diff(outline.first_series))
+        source, series = self._source, self._source.numbering.files
+        files = HeaderTimes.read(source.header_chars(source.file_headers, 0, HEADER.width))
         holds_series = ~series.reduce(np.logical_or, files.excludes(self._headers.start, series))
-        at = outline.file_of[self._row_records.series]
+        at = source.numbering.file_index(self._row_records.series)
         times = np.datetime64(0, "us") + as_spans(self._time.first)
         outside = files.take(at).excludes(times, Runs(np.ones_like(at)))
         return np.asarray(outside & (files.has_end & holds_series)[at])
@@ -240,7 +237,7 @@ class _Suspects:
 
 def _tracks(source: TapeSource, row_records: RowRecords) -> list[Track]:
     """Compare some records with their headers, and give tracks of time, latitude and longitude."""
-    found = np.empty((len(_COORDINATES), len(Track._fields), len(row_records.records)))
+    found = np.empty((len(COORDINATES), len(Track._fields), len(row_records.records)))
     for of_layout in groups(row_records.schemas):
         schema = source.schemas[row_records.schemas[of_layout[0]]]
         for chunk in chunks(len(of_layout)):

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+import numpy as np
+
 from gf3tape.records.fields import Angle, Fixed, Integer, Tenths, Text, When
-from gf3tape.records.layout import RECORD, Layout
-from tapeimg.charset import TRANSLATION_TABLE
+from gf3tape.records.layout import RECORD, Layout, byte_class
+from tapeimg.charset import BRACKETS, TRANSLATION_TABLE
 
 # GF3 4.1.2. An id is kept as its character's code, which is how arrays of records hold it.
 NOTE, TAPE, HEADER_DEFINITION, CYCLE_DEFINITION, FILE, SERIES, CYCLES, END, TEST = b"01345678A"
@@ -98,6 +100,11 @@ TAPE_HEADER = Layout(
     "record_size" / Fixed(str(RECORD)),
     Fixed("003"),
 )
+
+TABLE_SLOT = TAPE_HEADER.slot("translation_table")
+TABLE_CHARS = np.frombuffer(TRANSLATION_TABLE, np.uint8)
+TABLE_BRACKETS = byte_class(BRACKETS)[TABLE_CHARS]
+"""Marks the table's brackets. Codes disagree on them (annex II), and no record needs them."""
 
 
 @dataclass(frozen=True)

@@ -239,22 +239,22 @@ class Links:
         """Which series headers have the fixed part of the one before, with no cycles between."""
         later = self.series_headers[self.previous_ids[self.series_headers] != CYCLES]
         later = later[(later > 0) & (self.ids[self.headers[later - 1]] == SERIES)]
-        later_chars = self._fixed_parts(later)
-        earlier_chars = self._fixed_parts(self.headers[later - 1])
+        later_chars, earlier_chars = self._fixed_parts(later)
         repeats = np.zeros(len(self), bool)
         repeats[later] = ~((later_chars != earlier_chars) & REPEATED_BYTES).any(axis=1)
         return repeats
 
-    def _fixed_parts(self, headers: Indexes) -> Chars:
-        return self.stream.take(self.records[headers], 0, HEADER.width)
+    def _fixed_parts(self, later: Indexes) -> list[Chars]:
+        """Give the fixed parts of the `later` headers, and those of the header before each."""
+        pair = later, self.headers[later - 1]
+        return [self.stream.take(self.records[headers], 0, HEADER.width) for headers in pair]
 
     def names_same_series(self, later: Indexes) -> Mask:
         """Mark which `later` series headers have the name, start and place of the header before.
 
         A field that is blank counts as the same.
         """
-        later_chars = self._fixed_parts(later)
-        earlier_chars = self._fixed_parts(self.headers[later - 1])
+        later_chars, earlier_chars = self._fixed_parts(later)
         same = np.ones(len(later), bool)
         for slot in map(HEADER.slot, ("identifier", "start", "latitude", "longitude")):
             given = slot.cut(later_chars)

@@ -95,9 +95,7 @@ class ReelPart:
 
 def _texts(records: Chars, slot: Slot) -> tuple[str, ...]:
     """Read one text field of some records, which is much quicker than to parse them whole."""
-    return tuple(
-        slot.field.read(row.tobytes().decode("latin-1")) or "" for row in slot.cut(records)
-    )
+    return tuple(slot.field.read_or_none(row.tobytes()) or "" for row in slot.cut(records))
 
 
 def _cycle_counts(head: bytes) -> tuple[int, int]:

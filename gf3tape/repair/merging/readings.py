@@ -17,15 +17,16 @@ from gf3tape.records.headers import (
     NOTE,
     RECORD_NAMES,
     SERIES,
+    TABLE_BRACKETS,
+    TABLE_CHARS,
+    TABLE_SLOT,
     TAPE,
-    TAPE_HEADER,
     TEST,
 )
 from gf3tape.records.layout import DIGEST_WEIGHTS
 from gf3tape.runs import CHUNK, Indexes, Mask, Runs
 from gf3tape.sequence.entries import LOST
 from gf3tape.sequence.stream import Stream
-from tapeimg.charset import BRACKETS, TRANSLATION_TABLE
 
 LANES = 8
 """A record's 8-byte words are dealt into this many lanes, so a misread character spoils one."""
@@ -33,9 +34,6 @@ LANES = 8
 FINGERPRINT = np.dtype([("whole", "u8"), ("head", "u8"), ("lanes", "u1", LANES)])
 """Digests of a record, of its id and counters, and of each lane. All are 0 for a lost record."""
 
-_TABLE = np.frombuffer(TRANSLATION_TABLE, np.uint8)
-_TABLE_START = TAPE_HEADER.slot("translation_table").start
-_BRACKETS = np.flatnonzero(np.isin(_TABLE, list(BRACKETS)))
 _MOST_GUESSED = 100  # lost records, where only the counters tell how many
 
 
@@ -131,7 +129,8 @@ class TapeReading:
         chars = self.stream.take(records)
         if len(headers := np.flatnonzero(self.stream.ids[records] == TAPE)):
             chars = chars.copy()
-            chars[headers[:, None], _TABLE_START + _BRACKETS] = _TABLE[_BRACKETS]
+            brackets = np.flatnonzero(TABLE_BRACKETS)
+            chars[headers[:, None], TABLE_SLOT.start + brackets] = TABLE_CHARS[brackets]
         return chars
 
     def _find_gaps(self, held: Indexes) -> _Gaps:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from gf3tape.model.extents import Bounds
 from gf3tape.model.schema import COORDINATES, KEYS
+from gf3tape.model.values import is_missing
 from gf3tape.runs import Indexes, Mask, Runs
 from gf3tape.sources.tables.cells import CodedCells, as_mask
 from gf3tape.sources.tables.rows import RowReader, RowValues
@@ -160,7 +161,7 @@ class SeriesSurvey:
             is_text = values.dtype.kind == "U"  # whose width may differ from piece to piece
             differs = values[:1] != last if is_text else now[:1] != _comparable(last)
             changed = np.append(differs, now[1:] != now[:-1])
-            column.present.add(parts, _is_present(values))
+            column.present.add(parts, ~is_missing(values))
             column.varies.add(parts, continues if name in rows.exact else changed & continues)
             if name in self._bounded:
                 column.low.add(parts, values)
@@ -226,10 +227,3 @@ def _comparable(values: NDArray[Any]) -> NDArray[Any]:
     if values.dtype.kind != "U":
         return values.view(np.int64)
     return values.view(np.uint32) if values.itemsize == 4 else values
-
-
-def _is_present(values: NDArray[Any]) -> Mask:
-    """Tell which values are neither NaN, NaT nor empty text."""
-    if values.dtype.kind != "U":
-        return np.asarray(~np.isnan(values))
-    return np.asarray(values.view(np.uint32)[:: values.itemsize // 4] != 0)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from gf3tape.records.escapes import unescape
 from gf3tape.records.headers import Header, Platform
 from gf3tape.records.remarks import Remark
-from gf3tape.runs import Floats, Indexes, Mask
+from gf3tape.runs import Floats, Indexes, Mask, distinct_values
 from gf3tape.sources.legacy import headers
 from gf3tape.sources.legacy.field_text import InputFaults
 from gf3tape.sources.legacy.fields import (
@@ -374,7 +374,7 @@ class Ieh(LegacyFormat):
         labels = {}
         for n in WILD:
             name = f"wild column {n}"
-            used = np.flatnonzero(np.bincount(owners[~np.isnan(levels[name])]))
+            used = distinct_values(owners[~np.isnan(levels[name])])
             if len(used):
                 # A station with nothing in the column takes the label of the station before,
                 # and so needs no definition of its own.
